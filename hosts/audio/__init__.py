@@ -1,0 +1,49 @@
+"""Audio files: reading, writing, metadata and loudness.
+
+Names load on first use, so that the command's help can list formats without importing numpy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from .encoding import Encoding, choose_encoding, default_suffix
+from .folder import list_audio_files
+from .info import AudioInfo
+
+if TYPE_CHECKING:
+    from .metadata.model import Marker, Metadata
+    from .reader import AudioReader, open_audio
+    from .resample import Resampler
+    from .writer import AudioWriter, create_audio
+
+__all__ = [
+    "AudioInfo",
+    "AudioReader",
+    "AudioWriter",
+    "Encoding",
+    "Marker",
+    "Metadata",
+    "Resampler",
+    "choose_encoding",
+    "create_audio",
+    "default_suffix",
+    "list_audio_files",
+    "open_audio",
+]
+
+_MODULES = {
+    "AudioReader": ".reader",
+    "AudioWriter": ".writer",
+    "Marker": ".metadata.model",
+    "Metadata": ".metadata.model",
+    "Resampler": ".resample",
+    "create_audio": ".writer",
+    "open_audio": ".reader",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name):
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(_MODULES[name], __name__), name)

@@ -1,0 +1,136 @@
+"""The chunk structure that WAV (RIFF, RIFX, RF64) and AIFF share."""
+
+import os
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, BinaryIO
+
+from .info import BadAudio
+from .pcm import ByteOrder
+
+MAX_CHUNKS = 10_000
+SIZE_UNKNOWN = 0xFFFFFFFF
+HEADER_BYTES = 8
+FORM_HEADER_BYTES = 12
+
+# What ffmpeg, SoX and arecord put in the header when they write to a pipe.
+_PLACEHOLDER_SIZES = (SIZE_UNKNOWN, 0x7FFFFFFF, 0x80000000)
+_SOX_PLACEHOLDER, _SOX_ROUNDING_BYTES = 0x7FFFF000, 512
+_AUDIO_CHUNKS = (b"data", b"SSND")
+
+
+@dataclass(frozen=True)
+class Chunk:
+    name: bytes
+    offset: int
+    size: int
+
+
+class ChunkFile:
+    """The chunks of an open file. Bodies are read only on request."""
+
+    def __init__(self, file: BinaryIO, start: int = 0) -> None:
+        self._file = file
+        self._end = file.seek(0, os.SEEK_END)
+        header = self._read_at(start, FORM_HEADER_BYTES)
+        self.magic, self.form = header[:4], header[8:]
+        self.order: ByteOrder = ">" if self.magic in (b"RIFX", b"FORM") else "<"
+        (self._form_size,) = unpack(self.order + "4xI", header, "header")
+        self._form_end = start + HEADER_BYTES + self._form_size
+        self.notes: list[str] = []
+        self.chunks: list[Chunk] = []
+        self._walk(start + FORM_HEADER_BYTES)
+
+    def find(self, name: bytes) -> Chunk | None:
+        return next((chunk for chunk in self.chunks if chunk.name == name), None)
+
+    def require(self, name: bytes) -> Chunk:
+        chunk = self.find(name)
+        if chunk is None:
+            raise BadAudio(f"it is truncated or damaged: it has no {printable(name)} chunk")
+        return chunk
+
+    def read(self, chunk: Chunk, limit_bytes: int) -> bytes:
+        return self._read_at(chunk.offset, min(chunk.size, limit_bytes))
+
+    def _read_at(self, offset: int, size: int) -> bytes:
+        self._file.seek(offset)
+        return self._file.read(size)
+
+    def _walk(self, position: int) -> None:
+        while self._starts_chunk(position):
+            if len(self.chunks) == MAX_CHUNKS:
+                raise BadAudio(f"it has more chunks than the limit of {MAX_CHUNKS}")
+            name, size = struct.unpack(self.order + "4sI", self._read_at(position, HEADER_BYTES))
+            offset = position + HEADER_BYTES
+            if name in _AUDIO_CHUNKS and not self.find(name):
+                size = self._audio_size(offset, size)
+            elif offset + size > self._end:
+                if position < self._form_end:
+                    self.notes.append(f"its {printable(name)} chunk is cut short and was left out")
+                return
+            self.chunks.append(Chunk(name, offset, size))
+            position = offset + size
+            # An odd chunk should be followed by a pad byte, which some writers forget.
+            if size % 2 and (self._fits(position + 1) or not self._fits(position)):
+                position += 1
+        if self._end + 1 < self._form_end and self._form_size < _SOX_PLACEHOLDER:
+            self.notes.append("it ends early, after the audio; some metadata may be missing")
+
+    def _starts_chunk(self, position: int) -> bool:
+        header = self._read_at(position, HEADER_BYTES)
+        return len(header) == HEADER_BYTES and all(32 <= byte < 127 for byte in header[:4])
+
+    def _fits(self, position: int) -> bool:
+        if not self._starts_chunk(position):
+            return False
+        size: int = struct.unpack(self.order + "4xI", self._read_at(position, HEADER_BYTES))[0]
+        return position + HEADER_BYTES + size <= self._end
+
+    def _audio_size(self, offset: int, size: int) -> int:
+        available = self._end - offset
+        if size == SIZE_UNKNOWN and (wide := self.find(b"ds64")):
+            (size,) = unpack("<8xQ", self.read(wide, 16), "ds64 chunk")
+        was_piped = self._form_end >= offset + size or self._form_size == size
+        was_piped &= size in _PLACEHOLDER_SIZES or 0 <= _SOX_PLACEHOLDER - size < _SOX_ROUNDING_BYTES
+        never_closed = size == 0 and available > 0 and not self._fits(offset)
+        if never_closed or (was_piped and (size > available or size == SIZE_UNKNOWN)):
+            self.notes.append("its header gives no length, so it may be incomplete; it was read to its end")
+            return available
+        if size > available:
+            raise BadAudio(
+                f"it is truncated: its header claims {size} bytes of audio, and {available} are there"
+            )
+        if (available - size) >> 32 and not self._fits(offset + size):
+            # A plain WAV that grew past 4 GB keeps only the low 32 bits of its size.
+            size += (available - size) >> 32 << 32
+        return size
+
+
+def unpack(layout: str, data: bytes, what: str, offset: int = 0) -> tuple[Any, ...]:
+    """`struct.unpack_from`, with an error that names the part of the file."""
+    try:
+        return struct.unpack_from(layout, data, offset)
+    except struct.error:
+        raise BadAudio(f"its {what} is cut short") from None
+
+
+def subchunks(data: bytes, order: ByteOrder) -> Iterator[tuple[bytes, bytes]]:
+    """The names and bodies inside a LIST chunk."""
+    position = 0
+    while position + HEADER_BYTES <= len(data):
+        name, size = struct.unpack_from(order + "4sI", data, position)
+        position += HEADER_BYTES
+        yield name, data[position : position + size]
+        position += size
+        if size % 2 and not data[position : position + 1].isalpha():
+            position += 1
+
+
+def pack_chunk(name: bytes, body: bytes, order: ByteOrder = "<") -> bytes:
+    return struct.pack(order + "4sI", name, len(body)) + body + bytes(len(body) % 2)
+
+
+def printable(name: bytes) -> str:
+    return "".join(chr(byte) if 32 <= byte < 127 else "?" for byte in name).strip()

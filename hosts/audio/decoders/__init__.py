@@ -1,0 +1,1 @@
+"""Decoders: each opens one family of files and yields its samples."""

@@ -1,0 +1,88 @@
+"""Telling a file's format from its content, and choosing the decoder for it."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import BinaryIO
+
+from ..chunks import FORM_HEADER_BYTES, ChunkFile, unpack
+from ..flac import read_flac_header
+from ..info import BadAudio, check_limits
+from .base import Decoder
+from .uncompressed import open_aiff, open_wav
+
+_ID3_HEADER_BYTES = 10
+_ID3_HAS_FOOTER = 0x10
+_SNDFILE_FLAC_BITS = (8, 16, 24)
+
+
+def content_start(file: BinaryIO) -> int:
+    """Where the content begins: taggers put ID3 in front of all kinds of files."""
+    file.seek(0)
+    header = file.read(_ID3_HEADER_BYTES)
+    if len(header) < _ID3_HEADER_BYTES or not header.startswith(b"ID3"):
+        return 0
+    size = sum((byte & 0x7F) << 7 * place for place, byte in enumerate(reversed(header[6:])))
+    return size + _ID3_HEADER_BYTES * (2 if header[5] & _ID3_HAS_FOOTER else 1)
+
+
+def choose_decoder(path: Path, file: BinaryIO, notes: list[str]) -> Decoder:
+    start = content_start(file)
+    file.seek(start)
+    head = file.read(FORM_HEADER_BYTES)
+    magic, form = head[:4], head[8:]
+    if magic in (b"RIFF", b"RIFX", b"RF64", b"BW64") and form == b"WAVE":
+        chunks = ChunkFile(file, start)
+        notes += chunks.notes
+        return open_wav(path, chunks) or _open_compressed_wav(path, chunks)
+    if magic == b"FORM" and form in (b"AIFF", b"AIFC"):
+        chunks = ChunkFile(file, start)
+        notes += chunks.notes
+        return open_aiff(path, chunks) or _open_with_either(path, "aiff")
+    if magic == b"fLaC":
+        return _open_flac(path, file, start)
+    if magic in (b"caff", b"riff", b".snd"):
+        return _open_with_either(path)
+    return _open_with_ffmpeg(path)
+
+
+def _open_with_either(path: Path, container: str | None = None) -> Decoder:
+    from .sndfile import SndfileDecoder
+
+    try:
+        return SndfileDecoder(path, container)
+    except BadAudio:
+        return _open_with_ffmpeg(path)
+
+
+def _open_with_ffmpeg(path: Path) -> Decoder:
+    from .ffmpeg import FfmpegDecoder
+
+    decoder = FfmpegDecoder(path)
+    if decoder.info.container == "m4a":
+        decoder.info = replace(decoder.info, samples=decoder.stated_samples)
+    return decoder
+
+
+def _open_compressed_wav(path: Path, chunks: ChunkFile) -> Decoder:
+    decoder = _open_with_either(path, "wav")
+    fact = chunks.find(b"fact")
+    if fact and fact.size >= 4 and decoder.info.samples:
+        # ADPCM pads its last block, and the fact chunk holds the true length. Some writers put
+        # nonsense there, so it is believed only within a block (at most 4 samples to the byte).
+        (samples,) = unpack(chunks.order + "I", chunks.read(fact, 4), "fact chunk")
+        header = chunks.read(chunks.require(b"fmt "), 14)
+        (block_bytes,) = unpack(chunks.order + "12xH", header, "fmt chunk")
+        if samples and 0 < decoder.info.samples - samples < 4 * block_bytes:
+            decoder.info = replace(decoder.info, samples=samples)
+    return decoder
+
+
+def _open_flac(path: Path, file: BinaryIO, start: int) -> Decoder:
+    info = read_flac_header(file, start).info
+    check_limits(info.sample_rate, info.channels, info.samples)
+    suits_sndfile = info.samples and info.bit_depth in _SNDFILE_FLAC_BITS
+    decoder = _open_with_either(path) if suits_sndfile else _open_with_ffmpeg(path)
+    if (decoder.info.sample_rate, decoder.info.channels) != (info.sample_rate, info.channels):
+        raise BadAudio("it is damaged: its header does not match its audio")
+    decoder.info = info
+    return decoder

@@ -1,0 +1,1 @@
+"""Encoders: each writes one family of files from blocks of samples."""

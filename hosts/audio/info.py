@@ -1,0 +1,54 @@
+"""What a file holds, and the limits on what is accepted."""
+
+from dataclasses import dataclass
+
+MIN_SAMPLE_RATE_HZ = 4_000
+MAX_SAMPLE_RATE_HZ = 768_000
+MAX_CHANNELS = 64
+MAX_DURATION_H = 48
+
+_FLOAT32_PRECISION_BITS = 24
+
+# WAV speaker masks for the layouts that FLAC and Ogg imply by their channel count.
+USUAL_CHANNEL_MASKS = {1: 0x4, 2: 0x3, 3: 0x7, 4: 0x33, 5: 0x37, 6: 0x3F, 7: 0x70F, 8: 0x63F}
+
+
+class BadAudio(Exception):
+    """What is wrong with a file. The reader adds the file's name."""
+
+
+@dataclass(frozen=True)
+class AudioInfo:
+    """The shape of a file's audio. Channels are in WAV order, whatever the container."""
+
+    sample_rate: int
+    channels: int
+    samples: int | None = None
+    container: str = "wav"
+    bit_depth: int | None = None
+    is_float: bool = False
+    is_lossy: bool = False
+    channel_mask: int | None = None
+
+    @property
+    def duration_s(self) -> float | None:
+        return None if self.samples is None else self.samples / self.sample_rate
+
+    @property
+    def needs_float64(self) -> bool:
+        """Whether float32 would round this file's samples."""
+        return (self.bit_depth or 0) > (32 if self.is_float else _FLOAT32_PRECISION_BITS)
+
+
+def check_limits(sample_rate: float, channels: int, samples: int | None = None) -> None:
+    """Refuse a header whose claims no real recording makes."""
+    if not MIN_SAMPLE_RATE_HZ <= sample_rate <= MAX_SAMPLE_RATE_HZ:
+        raise BadAudio(
+            f"its header claims a sample rate of {sample_rate:.10g} Hz; "
+            f"the limits are {MIN_SAMPLE_RATE_HZ} to {MAX_SAMPLE_RATE_HZ} Hz"
+        )
+    if not 1 <= channels <= MAX_CHANNELS:
+        raise BadAudio(f"its header claims {channels} channels; the limits are 1 to {MAX_CHANNELS}")
+    hours = (samples or 0) / sample_rate / 3600
+    if hours > MAX_DURATION_H:
+        raise BadAudio(f"its header claims {hours:.0f} hours; the limit is {MAX_DURATION_H} hours")

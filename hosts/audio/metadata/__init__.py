@@ -1,0 +1,1 @@
+"""Metadata: one model, and its translation to and from each container."""

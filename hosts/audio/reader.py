@@ -1,0 +1,111 @@
+"""Reading any audio file, in blocks."""
+
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from ..atomic import PathLike
+from ..errors import UserError
+from .blocks import Regrouper, Samples
+from .decoders.choose import choose_decoder
+from .info import AudioInfo, BadAudio, check_limits
+from .metadata.model import Metadata
+
+BLOCK_SAMPLES = 65_536
+
+
+class AudioReader:
+    """An audio file: its `info`, `metadata` and samples, and `notes` on anything odd about it."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.path = Path(path)
+        self.notes: list[str] = []
+        with self._naming_the_file():
+            status = self.path.stat()
+            if stat.S_ISDIR(status.st_mode):
+                raise BadAudio("it is a folder")
+            if not stat.S_ISREG(status.st_mode):
+                raise BadAudio("it is a device or a pipe, not a file")
+            if not status.st_size:
+                raise BadAudio("the file is empty")
+            notes: list[str] = []
+            with self.path.open("rb") as file:
+                self._decoder = choose_decoder(self.path, file, notes)
+            self.info: AudioInfo = self._decoder.info
+            check_limits(self.info.sample_rate, self.info.channels, self.info.samples)
+            if self.info.samples == 0:
+                raise BadAudio("it is empty: it holds no audio")
+        self.notes += (f"{self.path.name}: {note}" for note in notes)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        """Nothing stays open: each pass over the audio opens the file for itself."""
+
+    @cached_property
+    def metadata(self) -> Metadata:
+        return Metadata(self.info.sample_rate, self.info.samples)
+
+    def blocks(
+        self, block_samples: int = BLOCK_SAMPLES, dtype: DTypeLike = np.float32
+    ) -> Iterator[NDArray[Any]]:
+        """(channels, samples) blocks from the start of the file, all full but the last."""
+        if block_samples < 1:
+            raise ValueError(f"block_samples must be at least 1, not {block_samples}")
+        regrouper = Regrouper(block_samples)
+        with self._naming_the_file():
+            for block in self._checked_blocks(dtype):
+                yield from map(np.ascontiguousarray, regrouper.push(block))
+        yield from regrouper.flush()
+
+    def read(self, dtype: DTypeLike = np.float32) -> NDArray[Any]:
+        """The whole file as (channels, samples)."""
+        return np.concatenate(list(self.blocks(dtype=dtype)), axis=1)
+
+    def count_samples(self) -> int:
+        """The exact length. This decodes the file if its header does not tell."""
+        return self.info.samples or sum(block.shape[1] for block in self.blocks())
+
+    def _checked_blocks(self, dtype: DTypeLike) -> Iterator[Samples]:
+        info, done = self.info, 0
+        may_be_non_finite = info.is_float or info.is_lossy
+        for block in self._decoder.blocks(BLOCK_SAMPLES, dtype):
+            if info.samples is not None:
+                block = block[:, : info.samples - done]  # Codecs pad their last frame.
+            if may_be_non_finite and not np.isfinite(block).all():
+                first = done + int(np.argmin(np.isfinite(block).all(axis=0)))
+                raise BadAudio(
+                    f"it holds non-finite samples (NaN or infinity), "
+                    f"first at {first / info.sample_rate:.3f} s"
+                )
+            done += block.shape[1]
+            yield block
+        if not done:
+            raise BadAudio("it is empty: it holds no audio")
+        if done < (info.samples or 0):
+            raise BadAudio(f"it is truncated: its header claims {info.samples} samples, and {done} are there")
+
+    @contextmanager
+    def _naming_the_file(self) -> Iterator[None]:
+        try:
+            yield
+        except BadAudio as error:
+            raise UserError(f"cannot read {self.path}: {error}") from error
+        except OSError as error:
+            raise UserError(f"cannot read {self.path}: {error.strerror or error}") from error
+
+
+def open_audio(path: PathLike) -> AudioReader:
+    """Open a file of any supported format, whatever its suffix says.
+
+    Raises `UserError` if it is unreadable, empty, truncated or past the limits. Damage that the
+    header does not reveal raises it later, from `blocks`.
+    """
+    return AudioReader(path)
