@@ -1,0 +1,51 @@
+"""Transient effects and detectors: arrays in, arrays out."""
+
+from typing import TYPE_CHECKING
+
+from .exports import lazy_exports
+
+_MODULE_OF = {
+    "OnsetDetector": ".detection",
+    "detect_onsets": ".detection",
+    "detect_transients": ".detection",
+    "PercussionSoftener": ".percussion_softener",
+    "TransientAwarePitchShift": ".pitch_shift",
+    "Effect": ".plugin.effect",
+    "choice": ".plugin.parameters",
+    "flag": ".plugin.parameters",
+    "number": ".plugin.parameters",
+    "TransientAwareTimeStretch": ".time_stretch",
+    "TransientShaper": ".transient_shaper",
+    "TSSplitter": ".ts_splitter",
+}
+
+if TYPE_CHECKING:
+    from .detection import OnsetDetector, detect_onsets, detect_transients
+    from .percussion_softener import PercussionSoftener
+    from .pitch_shift import TransientAwarePitchShift
+    from .plugin.effect import Effect
+    from .plugin.parameters import choice, flag, number
+    from .time_stretch import TransientAwareTimeStretch
+    from .transient_shaper import TransientShaper
+    from .ts_splitter import TSSplitter
+else:
+    __getattr__ = lazy_exports(__name__, _MODULE_OF)
+
+__all__ = [
+    "Effect",
+    "OnsetDetector",
+    "PercussionSoftener",
+    "TSSplitter",
+    "TransientAwarePitchShift",
+    "TransientAwareTimeStretch",
+    "TransientShaper",
+    "choice",
+    "detect_onsets",
+    "detect_transients",
+    "flag",
+    "number",
+]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,132 @@
+"""Streams over Pedalboard's own effects and external plugins, whose audio ignores the caller's block size."""
+
+from typing import Any
+
+import numpy as np
+import pedalboard
+
+from ..dsp.arrays import Audio, in_blocks, join, silence
+from ..dsp.buffers import Fifo
+from ..dsp.streaming import Stream
+
+PEDALBOARD_BLOCK_SAMPLES = 8192  # what a whole call uses by default
+LONGEST_LATENCY_SECONDS = 30
+
+# These work sample by sample. Any other is fed whole blocks only, in case its audio depends on them.
+_ANY_BLOCK_SIZE = {
+    *("Bitcrush", "BrickwallLimiter", "Chorus", "Clipping", "Compressor", "Convolution", "Delay"),
+    *("Distortion", "Gain", "HighShelfFilter", "HighpassFilter", "Invert", "LadderFilter", "Limiter"),
+    *("LowShelfFilter", "LowpassFilter", "NoiseGate", "PeakFilter", "Reverb"),
+}
+
+
+def open_stock_stream(plugin: Any, sample_rate: float, channels: int) -> Stream:
+    if isinstance(plugin, pedalboard.PitchShift | pedalboard.GSMFullRateCompressor):
+        return SplicedStream(plugin, sample_rate, channels)
+    return ContinuedStream(plugin, sample_rate, channels)
+
+
+class ContinuedStream:
+    """Runs a plugin with `reset=False`, and flushes it with silence."""
+
+    def __init__(self, plugin: Any, sample_rate: float, channels: int) -> None:
+        self._plugin, self._sample_rate, self._channels = plugin, sample_rate, channels
+        self._step_samples = 1 if type(plugin).__name__ in _ANY_BLOCK_SIZE else PEDALBOARD_BLOCK_SAMPLES
+        self._waiting = Fifo(channels)
+        self._samples_owed = 0
+        # A block larger than any before clears a plugin's state, so the largest comes first.
+        plugin.reset()
+        fed, heard = self._feed_silence(1)
+        plugin.reset()
+        # A codec's backlog varies, so plugins fed whole blocks get a block of room beyond that wait.
+        self.latency_samples = fed - heard.shape[1] + 2 * (self._step_samples - 1)
+
+    def process(self, block: Audio) -> Audio:
+        self._samples_owed += block.shape[1]
+        self._waiting.push(block if self._step_samples == 1 else block.copy())
+        output = self._run(self._waiting.pop(len(self._waiting) // self._step_samples * self._step_samples))
+        self._samples_owed -= output.shape[1]
+        return output
+
+    def flush(self) -> Audio:
+        owed = self._samples_owed
+        last = self.process(silence(self._channels, -len(self._waiting) % self._step_samples))
+        _, rest = self._feed_silence(owed - last.shape[1])
+        return join([last, rest], self._channels)[:, :owed]
+
+    def _run(self, audio: Audio) -> Audio:
+        # Whole-block plugins get one call a block: some keep their own books by the call.
+        blocks = [audio] if self._step_samples == 1 else in_blocks(audio, self._step_samples)
+        outputs = (
+            self._plugin.process(block, self._sample_rate, PEDALBOARD_BLOCK_SAMPLES, False)
+            for block in blocks
+            if block.shape[1]
+        )
+        return join(outputs, self._channels)
+
+    def _feed_silence(self, wanted_samples: int) -> tuple[int, Audio]:
+        """Return how much silence it took to get `wanted_samples` out, and what came out."""
+        fed, heard = 0, silence(self._channels)
+        while heard.shape[1] < wanted_samples:
+            if fed > LONGEST_LATENCY_SECONDS * self._sample_rate:
+                raise ValueError(f"{self._plugin!r} returned nothing for {LONGEST_LATENCY_SECONDS} seconds")
+            heard = join(
+                [heard, self._run(silence(self._channels, PEDALBOARD_BLOCK_SAMPLES))], self._channels
+            )
+            fed += PEDALBOARD_BLOCK_SAMPLES
+        return fed, heard
+
+
+class SplicedStream:
+    """Runs a plugin in whole calls on overlapping segments, and crossfades them.
+
+    It serves plugins that empty an inner delay line at every call, and so cannot continue one.
+    Audio no longer than a segment comes out exactly as from the plugin itself.
+    """
+
+    SEGMENT_SECONDS = 10.0
+    CONTEXT_SECONDS = 0.5
+    FADE_SECONDS = 0.03
+
+    def __init__(self, plugin: Any, sample_rate: float, channels: int) -> None:
+        self._plugin, self._sample_rate, self._channels = plugin, sample_rate, channels
+        self._segment_samples = round(self.SEGMENT_SECONDS * sample_rate)
+        self._context_samples = round(self.CONTEXT_SECONDS * sample_rate)
+        self._fade_samples = round(self.FADE_SECONDS * sample_rate)
+        self.latency_samples = self._segment_samples + self._context_samples
+        self._waiting = Fifo(channels)
+        self._heard = self._ahead = self._overhang = silence(channels)
+
+    def process(self, block: Audio) -> Audio:
+        self._waiting.push(block.copy())
+        segments = []
+        while self._ahead.shape[1] + len(self._waiting) >= self.latency_samples:
+            segments.append(self._render(self._segment_samples))
+        return join(segments, self._channels)
+
+    def flush(self) -> Audio:
+        remaining = self._ahead.shape[1] + len(self._waiting)
+        return self._render(remaining) if remaining else silence(self._channels)
+
+    def _render(self, samples: int) -> Audio:
+        fresh = self._waiting.pop(samples + self._context_samples - self._ahead.shape[1])
+        audio = join([self._heard, self._ahead, fresh], self._channels)
+        start = self._heard.shape[1]
+        end = start + samples
+        self._heard, self._ahead = audio[:, max(0, end - self._context_samples) : end], audio[:, end:]
+        # With no more samples than channels, Pedalboard would guess the layout wrongly.
+        padded = np.pad(audio, ((0, 0), (0, max(0, self._channels + 1 - audio.shape[1]))))
+        output: Audio = self._plugin.process(padded, self._sample_rate, PEDALBOARD_BLOCK_SAMPLES, True)
+        fading = output[:, start : start + self._overhang.shape[1]]
+        fading[:] = _crossfade(self._overhang, fading)
+        self._overhang = output[:, end : end + self._fade_samples]
+        return output[:, start:end]
+
+
+def _crossfade(old: Audio, new: Audio) -> Audio:
+    """Fade between two renderings of one sound, at a level that holds however well their phases agree."""
+    energy = float(np.sqrt(np.vdot(old, old) * np.vdot(new, new)))
+    correlation = max(0.0, float(np.vdot(old, new)) / energy) if energy else 1.0
+    rise = np.linspace(0, 1, old.shape[1], dtype=np.float32)
+    level = np.sqrt(1 - 2 * (1 - correlation) * rise * (1 - rise))
+    return np.asarray((old * (1 - rise) + new * rise) / level, np.float32)

@@ -1,0 +1,41 @@
+"""Whatever runs effects: chains, presets, renders and mixes."""
+
+from typing import TYPE_CHECKING
+
+from ..effects.exports import lazy_exports
+
+_MODULE_OF = {
+    "analyze": ".analysis",
+    "Chain": ".chain",
+    "UserError": ".errors",
+    "OutputSettings": ".output",
+    "Preset": ".preset",
+    "load_preset": ".preset",
+    "save_preset": ".preset",
+    "render": ".rendering",
+}
+
+if TYPE_CHECKING:
+    from .analysis import analyze
+    from .chain import Chain
+    from .errors import UserError
+    from .output import OutputSettings
+    from .preset import Preset, load_preset, save_preset
+    from .rendering import render
+else:
+    __getattr__ = lazy_exports(__name__, _MODULE_OF)
+
+__all__ = [
+    "Chain",
+    "OutputSettings",
+    "Preset",
+    "UserError",
+    "analyze",
+    "load_preset",
+    "render",
+    "save_preset",
+]
+
+
+def __dir__() -> list[str]:
+    return __all__

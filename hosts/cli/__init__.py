@@ -1,0 +1,1 @@
+"""The `transientfx` command. Nothing here imports numpy until a command runs."""

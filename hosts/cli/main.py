@@ -1,0 +1,82 @@
+"""Gathers the commands, and turns every failure into one line and an exit status."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated, NoReturn
+
+import typer
+
+from .console import note
+
+COMMANDS = (
+    *("demo", "render", "mix", "compare", "split", "stretch", "slice"),
+    *("onsets", "evaluate", "analyze", "presets", "effects"),
+)
+DEBUG_VARIABLE = "TRANSIENTFX_DEBUG"
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"transientfx {version('transientfx')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Shape, split, detect and stretch transients. Start with `transientfx demo`."""
+
+
+def build_app(arguments: Sequence[str] = ()) -> typer.Typer:
+    app = typer.Typer(
+        name="transientfx",
+        callback=_root,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    # Declaring only the command that was asked for keeps start-up short.
+    for name in [name for name in arguments[:1] if name in COMMANDS] or COMMANDS:
+        if find_spec(f".{name}", __package__):
+            app.command(name)(getattr(import_module(f".{name}", __package__), name))
+    return app
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    if isinstance(error, ValueError | OSError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory"
+    return f"{type(error).__name__}: {error} (set {DEBUG_VARIABLE}=1 for a traceback)"
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command line, and return its exit status."""
+    try:
+        build_app(arguments)(list(arguments), prog_name="transientfx")
+    except SystemExit as ending:
+        return ending.code if isinstance(ending.code, int) else int(ending.code is not None)
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    except Exception as error:
+        if os.environ.get(DEBUG_VARIABLE):
+            raise
+        note(f"error: {_describe(error)}")
+        return 1
+    return 0
+
+
+def main() -> NoReturn:
+    # Unwinding on a polite kill removes temporary files, as it does on Ctrl-C.
+    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,53 @@
+"""Synthetic test audio, as float32."""
+
+import numpy as np
+
+RATE = 44100
+
+
+def noise(seconds, rate=RATE, channels=2, seed=0, level=0.1):
+    rng = np.random.default_rng(seed)
+    return (level * rng.standard_normal((channels, round(seconds * rate)))).astype(np.float32)
+
+
+def tone(frequency_hz, seconds, rate=RATE, level=0.2):
+    return (level * np.sin(2 * np.pi * frequency_hz * np.arange(round(seconds * rate)) / rate)).astype(
+        np.float32
+    )
+
+
+def hits(times, seconds, rate=RATE, seed=0, level=0.4):
+    """Return mono drum-like hits that start exactly at `times`."""
+    rng = np.random.default_rng(seed)
+    audio = np.zeros(round(seconds * rate), np.float32)
+    clock = np.arange(round(0.15 * rate)) / rate
+    for time in times:
+        body = np.sin(2 * np.pi * rng.uniform(120, 300) * clock) * np.exp(-clock / 0.025)
+        snap = rng.uniform(-1, 1, len(clock)) * np.exp(-clock / 0.01)
+        place = audio[round(time * rate) :][: len(clock)]
+        place += (level * (0.5 * body + 0.8 * snap))[: len(place)]
+    return audio
+
+
+def music(seconds=1.0, rate=RATE, channels=2):
+    """Return (channels, samples) of hits every quarter second over a held chord."""
+    chord = sum(tone(frequency_hz, seconds, rate, 0.04) for frequency_hz in (110, 277, 330, 660))
+    times = np.arange(0.1, seconds, 0.25)
+    return np.stack([chord + hits(times, seconds, rate, seed=channel) for channel in range(channels)])
+
+
+def error_db(actual, expected):
+    """Return the energy of the difference, relative to that of `expected`."""
+    assert actual.shape == expected.shape
+    difference = np.sum(np.square(actual - expected, dtype=float))
+    return 10 * np.log10(max(difference, 1e-300) / np.sum(np.square(expected, dtype=float)))
+
+
+def streamed(effect, audio, rate, block_samples):
+    """Return the output of `reset=False` calls on (channels, samples) audio, and the flush."""
+    effect.reset()
+    effect(np.zeros((len(audio), 100), np.float32), rate)  # settles the layout of tiny blocks
+    effect.reset()
+    starts = range(0, audio.shape[1], block_samples)
+    blocks = [effect(audio[:, start : start + block_samples], rate, reset=False) for start in starts]
+    return np.concatenate([*blocks, effect.flush()], axis=1)
