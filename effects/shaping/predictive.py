@@ -1,0 +1,51 @@
+"""The default method: one gain for what a hit adds, another for tails, and none for held notes."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..dsp.arrays import Spectra
+from ..dsp.buffers import FrameHistory
+from .attack_envelope import PAST_LAG_MS, AttackEnvelope
+from .attack_part import AttackPart
+from .bands import NEPERS_PER_DB, BandCurve
+from .frames import FrameGrid, linked_magnitudes
+from .tail_part import TailPart
+
+if TYPE_CHECKING:
+    from ..transient_shaper import TransientShaper
+
+# Long enough to tell the partials of a bass note apart, short enough to follow a hit.
+WINDOW_MS = 35.0
+
+
+class PredictiveMethod:
+    lookahead_frames = 0
+
+    def __init__(self, settings: "TransientShaper", sample_rate: float, channels: int) -> None:
+        self.grid = grid = FrameGrid(sample_rate, WINDOW_MS, live=settings.live)
+        self._settings = settings
+        self._history = FrameHistory(grid.frames(PAST_LAG_MS))
+        self._envelope = AttackEnvelope(grid, channels)
+        self._attacks = AttackPart(grid, channels)
+        self._tails = TailPart(grid, channels)
+        self._attack_curve = BandCurve(grid.frequencies_hz)
+        self._sustain_curve = BandCurve(grid.frequencies_hz)
+
+    def change(self, spectra: Spectra) -> Spectra:
+        """Return what must be added to `spectra` to shape them."""
+        settings = self._settings
+        attack_db = self._attack_curve.sloped_db(settings.attack_db, settings.attack_bands_db)
+        sustain_db = self._sustain_curve.sloped_db(settings.sustain_db, settings.sustain_bands_db)
+
+        magnitudes = linked_magnitudes(spectra, settings.stereo_link)
+        earlier = self._history.extend(magnitudes)[: len(spectra)]
+        envelope = self._envelope.follow(magnitudes, earlier, settings.sensitivity, settings.attack_ms)
+        attack = self._attacks.extract(spectra, magnitudes, earlier, envelope, settings.stereo_link)
+        tail_weights = self._tails.weights(magnitudes, float(sustain_db.max()))
+
+        change: Spectra = attack * np.expm1(NEPERS_PER_DB * attack_db)
+        if sustain_db.any():
+            tail_weights *= NEPERS_PER_DB * sustain_db
+            change += (spectra - attack) * (np.exp(tail_weights) - 1)
+        return change
