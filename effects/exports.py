@@ -12,7 +12,10 @@ def lazy_exports(package: str, module_of: Mapping[str, str]) -> Callable[[str], 
     def load(name: str) -> Any:
         if name not in module_of:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        value = getattr(import_module(module_of[name], package), name)
+        try:
+            value = getattr(import_module(module_of[name], package), name)
+        except AttributeError as error:  # an import statement would hide it as a missing name
+            raise ImportError(f"{name} failed to load: {error}") from error
         setattr(sys.modules[package], name, value)
         return value
 

@@ -8,7 +8,7 @@ import pedalboard
 
 from ..dsp.arrays import Audio, join
 from ..dsp.streaming import ParallelStream, SeriesStream, Stream
-from .bridge.loading import effect_behind, is_board_ready
+from .bridge.loading import effect_behind
 from .hosting import AnyEffect, check_distinct, check_effect, members_of, open_stream, walk
 from .stock import load_external, origin_of, stock_class_of, stock_settings
 from .streamable import Streamable
@@ -150,7 +150,7 @@ def _build_stock(kind: str, settings: dict[str, Any]) -> AnyEffect:
 
 
 def _build_board(kind: str, members: list[AnyEffect]) -> AnyEffect:
-    if all(map(is_board_ready, members)):
+    if all(member._fits_a_board for member in members if isinstance(member, Streamable)):
         return getattr(pedalboard, kind)(members)
     return (Parallel if kind == "Mix" else Series)(members)
 

@@ -16,7 +16,7 @@ LONGEST_LATENCY_SECONDS = 30
 _ANY_BLOCK_SIZE = {
     *("Bitcrush", "BrickwallLimiter", "Chorus", "Clipping", "Compressor", "Convolution", "Delay"),
     *("Distortion", "Gain", "HighShelfFilter", "HighpassFilter", "Invert", "LadderFilter", "Limiter"),
-    *("LowShelfFilter", "LowpassFilter", "NoiseGate", "PeakFilter", "Reverb"),
+    *("LowShelfFilter", "LowpassFilter", "NoiseGate", "PeakFilter", "Phaser", "Reverb"),
 }
 
 
@@ -37,7 +37,11 @@ class ContinuedStream:
         # A block larger than any before clears a plugin's state, so the largest comes first.
         plugin.reset()
         fed, heard = self._feed_silence(1)
-        plugin.reset()
+        if self._step_samples == 1:
+            # Unlike reset(), an empty call remembers that size, and the layout that settles tiny blocks.
+            plugin.process(silence(channels), sample_rate, PEDALBOARD_BLOCK_SAMPLES, True)
+        else:
+            plugin.reset()
         # A codec's backlog varies, so plugins fed whole blocks get a block of room beyond that wait.
         self.latency_samples = fed - heard.shape[1] + 2 * (self._step_samples - 1)
 

@@ -41,6 +41,10 @@ class Streamable:
         return False
 
     @property
+    def _fits_a_board(self) -> bool:
+        return False
+
+    @property
     def _session(self) -> _Session:
         session: _Session = vars(self).get("_calls") or vars(self).setdefault("_calls", _Session())
         return session

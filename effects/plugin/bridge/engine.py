@@ -16,13 +16,23 @@ if TYPE_CHECKING:
     from ..effect import Effect
 
 _TEXT_UNITS = 128  # VST3's String128, in UTF-16
+_WRITABLE = 0x200
+
+# One more parameter, whose text says which engine an instance owns. Pedalboard hides such names.
+IDENTITY_NAME = "MIDI CC identity"
+
+# A ctypes array would do, but ctypes keeps a new type alive for every block length.
+_memory_view = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_ssize_t, ctypes.c_int)(
+    ("PyMemoryView_FromMemory", ctypes.pythonapi)
+)
 
 
 class Engine:
-    """Every method but `position_of` is called from bridge.c, and returns an int or a float."""
+    """bridge.c calls these methods by name. Each returns a number, and -1 means failure."""
 
     def __init__(self, effect: "Effect") -> None:
         self.effect = effect
+        self.identity = str(id(self))
         self.parameters = publish(type(effect))
         self._processor: Processor | None = None
         self._format = (0.0, 0)
@@ -50,7 +60,13 @@ class Engine:
         self._processor = processor
         return 0
 
+    def close(self) -> int:
+        self._processor = None
+        return 0
+
     def position_of(self, index: int) -> float:
+        if index >= len(self.parameters):
+            return 0.0
         parameter = self.parameters[index]
         return float(np.float32(parameter.normalise(getattr(self.effect, parameter.name))))
 
@@ -60,19 +76,18 @@ class Engine:
             setattr(self.effect, self.parameters[index].name, self.parameters[index].value_at(position))
         return 0
 
+    def write_name(self, index: int, address: int) -> int:
+        return _write(self.parameters[index].name if index < len(self.parameters) else IDENTITY_NAME, address)
+
     def write_text(self, index: int, position: float, address: int) -> int:
-        if index == len(self.parameters):
-            text = str(id(self))
-        elif position == self.position_of(index):
-            text = str(getattr(self.effect, self.parameters[index].name))
-        else:
-            text = self.parameters[index].text_at(position)
-        encoded = text.encode("utf-16-le")[: 2 * (_TEXT_UNITS - 1)] + b"\0\0"
-        ctypes.memmove(address, encoded, len(encoded))
-        return 0
+        if index >= len(self.parameters):
+            return _write(self.identity, address)
+        if position == self.position_of(index):
+            return _write(str(getattr(self.effect, self.parameters[index].name)), address)
+        return _write(self.parameters[index].text_at(position), address)
 
     def read_text(self, index: int, address: int, units: int) -> float:
-        """Return the position that the text means, or -1."""
+        """Return the position that the text means."""
         try:
             parameter = self.parameters[index]
             return parameter.normalise(
@@ -82,7 +97,7 @@ class Engine:
             return -1.0
 
     @staticmethod
-    def carrier_for(error: BaseException, trace: Any) -> type[BaseException] | None:
+    def carrier_for(error: BaseException, trace: Any = None) -> type[BaseException] | None:
         """Return a class that raises `error` when it is set as the thread's asynchronous exception.
 
         An exception cannot cross the host's C++, and that mechanism takes only a class. It fires at
@@ -93,9 +108,13 @@ class Engine:
             if sys._getframe().f_back is None:  # an audio device's thread has no caller to tell
                 traceback.print_exception(error.with_traceback(trace))
                 return None
+            if sys.version_info < (3, 12):  # there, raising it again replaces its traceback
+                error.add_note(
+                    "Raised inside a Pedalboard, at:\n" + "".join(traceback.format_tb(trace)).rstrip()
+                )
 
             class Carrier(BaseException):
-                def __new__(cls) -> Any:
+                def __new__(cls, *arguments: object) -> Any:
                     return error.with_traceback(trace)
 
             vars(error)["_carrier"] = Carrier
@@ -105,12 +124,10 @@ class Engine:
 
 def _channel_views(address: int, channels: int, samples: int) -> list[Audio]:
     pointers = (ctypes.c_void_p * channels).from_address(address)
-    raw = memoryview_from_memory
-    return [np.frombuffer(raw(pointer, 4 * samples, _WRITABLE), np.float32) for pointer in pointers]
+    return [np.frombuffer(_memory_view(pointer, 4 * samples, _WRITABLE), np.float32) for pointer in pointers]
 
 
-# A ctypes array would do, but ctypes keeps a new type alive for every block length.
-memoryview_from_memory = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_ssize_t, ctypes.c_int)(
-    ("PyMemoryView_FromMemory", ctypes.pythonapi)
-)
-_WRITABLE = 0x200
+def _write(text: str, address: int) -> int:
+    encoded = text.encode("utf-16-le")[: 2 * (_TEXT_UNITS - 1)] + b"\0\0"
+    ctypes.memmove(address, encoded, len(encoded))
+    return 0

@@ -1,9 +1,65 @@
+"""Loads a native plugin instance for an effect, and finds the effect again from the instance."""
+
+import ctypes
+import threading
+import weakref
+from functools import cache
 from typing import Any
+
+import pedalboard
+
+from .bundle import BUNDLE_NAME, SOURCE_FOLDER, module_path
+from .engine import IDENTITY_NAME, Engine
+
+# In the order of PythonApi in python_link.h.
+PYTHON_FUNCTIONS = (
+    *("PyGILState_Ensure", "PyGILState_Release", "PyObject_CallMethod", "Py_VaBuildValue"),
+    *("PyObject_GetAttrString", "PyObject_CallObject", "PyFloat_AsDouble", "Py_IncRef", "Py_DecRef"),
+    *("PyObject_IsTrue", "PyErr_Fetch", "PyErr_NormalizeException", "PyErr_Restore"),
+    *("PyThread_get_thread_ident", "PyThreadState_SetAsyncExc", "Py_AddPendingCall"),
+)
+
+_loading = threading.RLock()
+_engines: weakref.WeakValueDictionary[str, Engine] = weakref.WeakValueDictionary()
+
+
+class BridgeError(RuntimeError):
+    """Why an effect could not become a Pedalboard plugin."""
+
+
+@cache
+def _module() -> ctypes.PyDLL:
+    module = ctypes.PyDLL(str(module_path(SOURCE_FOLDER)))
+    module.transientfx_attach.restype = ctypes.c_bool
+    addresses = [ctypes.cast(getattr(ctypes.pythonapi, name), ctypes.c_void_p) for name in PYTHON_FUNCTIONS]
+    module.transientfx_connect((ctypes.c_void_p * len(addresses))(*addresses))
+    return module
+
+
+def load_plugin(plugin: Any, engine: Engine) -> None:
+    """Initialise the VST3Plugin part of `plugin` with a native instance that owns `engine`."""
+    with _loading:
+        try:
+            _module().transientfx_expect(len(engine.parameters) + 1)
+            pedalboard.VST3Plugin.__init__(plugin, str(SOURCE_FOLDER / BUNDLE_NAME))
+        except (OSError, ImportError) as error:
+            raise BridgeError(f"the VST3 bridge did not load ({error})") from None
+        except RuntimeError:
+            raise BridgeError("it was made on another thread than the plugins already loaded") from None
+        if not _module().transientfx_attach(ctypes.py_object(engine)):
+            raise BridgeError("Pedalboard loaded another copy of the VST3 bridge")
+    _engines[engine.identity] = engine
 
 
 def effect_behind(plugin: Any) -> Any:
-    return plugin
-
-
-def is_board_ready(effect: Any) -> bool:
-    return False
+    """Return our effect for a plugin whose Python object a board let go of, and anything else as it is."""
+    if type(plugin) is not pedalboard.VST3Plugin or plugin.name != "transientfx":
+        return plugin
+    identity = plugin._get_parameter(IDENTITY_NAME)
+    if identity is None:
+        return plugin
+    engine = _engines[identity.string_value]
+    # Changes made off the loading thread otherwise arrive only with the board's next block.
+    for index, parameter in enumerate(plugin._parameters):
+        engine.set_parameter(index, parameter.raw_value)
+    return engine.effect
