@@ -75,6 +75,11 @@ class Encoding:
         return self.bit_depth is None
 
     @property
+    def has_unusual_mask(self) -> bool:
+        """Whether the channel mask says something that the channel count does not."""
+        return _is_unusual(self.channel_mask, self.channels)
+
+    @property
     def can_clip(self) -> bool:
         return not self.is_float
 
@@ -115,8 +120,10 @@ def choose_encoding(
     except ValueError as error:
         raise UserError(f"cannot write {path}: {error}") from None
     mask = info.channel_mask if channels == info.channels else None
-    if form.codec not in ("pcm", "flac") or form is _AIFF:
-        _note_lost_mask(form, mask, channels, notes)
+    # Lossy formats imply the usual layout for their channel count, and AIFF implies none.
+    is_mask_lost = _is_unusual(mask, channels) or (form is _AIFF and mask and channels > 2)
+    if is_mask_lost and form.container not in ("wav", "rf64", "flac"):
+        notes.append(f"{form.name} cannot hold the channel mask 0x{mask:X}; the channels keep their order")
     return Encoding(
         container=form.container,
         codec=form.codec,
@@ -190,6 +197,7 @@ def _choose_quality(form: _Format, asked: float | None, notes: list[str]) -> flo
     return asked
 
 
-def _note_lost_mask(form: _Format, mask: int | None, channels: int, notes: list[str]) -> None:
-    if mask is not None and mask != USUAL_CHANNEL_MASKS.get(channels) and (mask or channels > 2):
-        notes.append(f"{form.name} cannot hold the channel mask 0x{mask:X}; the channels keep their order")
+def _is_unusual(mask: int | None, channels: int) -> bool:
+    if mask is None or (mask == 0 and channels <= 2):
+        return False
+    return mask != USUAL_CHANNEL_MASKS.get(channels)

@@ -3,6 +3,7 @@
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -16,6 +17,7 @@ from .blocks import Regrouper, Samples
 from .decoders.choose import choose_decoder
 from .info import AudioInfo, BadAudio, check_limits
 from .metadata.model import Metadata
+from .metadata.read import read_metadata
 
 BLOCK_SAMPLES = 65_536
 
@@ -51,7 +53,16 @@ class AudioReader:
 
     @cached_property
     def metadata(self) -> Metadata:
-        return Metadata(self.info.sample_rate, self.info.samples)
+        with self._naming_the_file():
+            try:
+                return read_metadata(self.path, replace(self.info, samples=self.expected_samples))
+            except BadAudio:
+                return Metadata(self.info.sample_rate, self.info.samples).lacking("the tags (unreadable)")
+
+    @property
+    def expected_samples(self) -> int | None:
+        """The length, or the container's estimate of it: good for a progress bar."""
+        return self.info.samples or getattr(self._decoder, "stated_samples", None)
 
     def blocks(
         self, block_samples: int = BLOCK_SAMPLES, dtype: DTypeLike = np.float32

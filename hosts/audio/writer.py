@@ -13,6 +13,7 @@ from .encoders.base import Encoder
 from .encoders.uncompressed import PcmEncoder
 from .encoding import Encoding
 from .metadata.model import Metadata
+from .metadata.write import MetadataWriter
 from .quantize import Quantizer
 
 # Encoders and dither always see these blocks, so the bytes do not depend on the caller's.
@@ -72,7 +73,11 @@ class AudioWriter:
             if not self.samples:
                 raise UserError(f"cannot write {self.path}: there is no audio to write")
             self._encode(self._regrouper.flush())
-            self._encoder.finish(b"")
+            metadata = self.metadata or Metadata(self.encoding.sample_rate)
+            tagger = MetadataWriter(metadata, self.encoding, self.samples)
+            self._encoder.finish(tagger.chunks())
+            tagger.tag(self._temporary)
+            self.notes += tagger.notes()
             self._is_finished = True
         return self._temporary
 

@@ -2,16 +2,23 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 from ..chunks import FORM_HEADER_BYTES, ChunkFile, unpack
 from ..flac import read_flac_header
 from ..info import BadAudio, check_limits
 from .base import Decoder
+from .completeness import check_au, check_caf, check_mp4, check_ogg, check_w64
+from .mpeg import read_mp3_length
 from .uncompressed import open_aiff, open_wav
+
+if TYPE_CHECKING:
+    from .ffmpeg import FfmpegDecoder
 
 _ID3_HEADER_BYTES = 10
 _ID3_HAS_FOOTER = 0x10
+_OGG_FIRST_PAGE_BYTES = 64
+_SIZE_CHECKS = {b"caff": check_caf, b"riff": check_w64, b".snd": check_au}
 _SNDFILE_FLAC_BITS = (8, 16, 24)
 
 
@@ -40,9 +47,24 @@ def choose_decoder(path: Path, file: BinaryIO, notes: list[str]) -> Decoder:
         return open_aiff(path, chunks) or _open_with_either(path, "aiff")
     if magic == b"fLaC":
         return _open_flac(path, file, start)
-    if magic in (b"caff", b"riff", b".snd"):
+    if magic in _SIZE_CHECKS:
+        _SIZE_CHECKS[magic](file)
         return _open_with_either(path)
-    return _open_with_ffmpeg(path)
+    if magic == b"OggS" and check_ogg(file):
+        file.seek(start)
+        # FFmpeg gets the length of a Vorbis one-shot wrong when it fits on one page.
+        if b"\x01vorbis" in file.read(_OGG_FIRST_PAGE_BYTES):
+            return _open_with_either(path)
+    if head[4:8] == b"ftyp":
+        check_mp4(file)
+    decoder = _open_with_ffmpeg(path)
+    if decoder.info.container == "mp3":
+        length = read_mp3_length(file, start, decoder.info.sample_rate)
+        check_limits(decoder.info.sample_rate, decoder.info.channels, length.at_least)
+        decoder.info, decoder.min_samples = replace(decoder.info, samples=length.exact), length.at_least
+    elif decoder.info.container in ("wav", "aiff", "flac"):
+        raise BadAudio("its header is damaged")  # FFmpeg found one further in, where we cannot check it.
+    return decoder
 
 
 def _open_with_either(path: Path, container: str | None = None) -> Decoder:
@@ -54,13 +76,10 @@ def _open_with_either(path: Path, container: str | None = None) -> Decoder:
         return _open_with_ffmpeg(path)
 
 
-def _open_with_ffmpeg(path: Path) -> Decoder:
+def _open_with_ffmpeg(path: Path) -> "FfmpegDecoder":
     from .ffmpeg import FfmpegDecoder
 
-    decoder = FfmpegDecoder(path)
-    if decoder.info.container == "m4a":
-        decoder.info = replace(decoder.info, samples=decoder.stated_samples)
-    return decoder
+    return FfmpegDecoder(path)
 
 
 def _open_compressed_wav(path: Path, chunks: ChunkFile) -> Decoder:

@@ -11,17 +11,10 @@ import soundfile
 
 from ..blocks import Samples
 from ..encoding import MAX_QUALITY, Encoding
+from ..info import VORBIS_ORDER
 from ..pcm import interleave
 
 _FLAC_SUBTYPES = {8: "PCM_S8", 16: "PCM_16", 24: "PCM_24"}
-# For each place in a Vorbis stream, the WAV channel that goes there (Vorbis I, section 4.3.9).
-_VORBIS_ORDER = {
-    3: [0, 2, 1],
-    5: [0, 2, 1, 3, 4],
-    6: [0, 2, 1, 4, 5, 3],
-    7: [0, 2, 1, 5, 6, 4, 3],
-    8: [0, 2, 1, 6, 7, 4, 5, 3],
-}
 # libvorbis copies what it is first given to the stack, which is small in threads.
 _VORBIS_WRITE_SAMPLES = 4096
 _OGG_SERIAL = 1
@@ -66,7 +59,7 @@ class SndfileEncoder:
             if self._encoding.bit_depth:
                 self._sound.write(interleave(block, np.int32) << 32 - self._encoding.bit_depth)
                 return
-            frames = interleave(block[_VORBIS_ORDER.get(len(block), slice(None))], np.float32)
+            frames = interleave(block[VORBIS_ORDER.get(len(block), slice(None))], np.float32)
             for start in range(0, len(frames), _VORBIS_WRITE_SAMPLES):
                 self._sound.write(frames[start : start + _VORBIS_WRITE_SAMPLES])
 

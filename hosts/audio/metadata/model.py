@@ -8,12 +8,16 @@ from typing import Any
 
 from . import broadcast
 
+MAX_CHAPTERS = 255  # ID3's table of contents counts them in one byte.
+
 _LOUDNESS_TAG = re.compile(r"replaygain_.*|r128_.*|itunnorm|mp3gain_.*")
 _LOUDNESS_FRAMES = ("RVA2", "RVAD")
 # Chunks and frames that hold positions in a form that we do not rewrite.
-_TIMED_CHUNKS = (b"cart", b"axml", b"basc", b"plst")
-_TIMED_FRAMES = ("SYLT", "ETCO", "SYTC", "GEOB", "POSS")
+_TIMED_IN_SAMPLES = (b"cart", b"plst")
+_TIMED_IN_SECONDS = (b"axml", b"chna", b"SYLT", b"ETCO", b"SYTC", b"GEOB", b"POSS")
+_TIMED_IN_BEATS_OR_CUES = (b"basc", b"tlst")
 _ACID_ONE_SHOT, _ACID_STRETCH = 0x1, 0x4
+_HIGHEST_NOTE = 127
 _BEAT_TOLERANCE = 0.01
 _MAX_TEMPO_BPM = 10_000
 
@@ -43,12 +47,19 @@ class Loop:
 
 @dataclass(frozen=True)
 class Instrument:
-    """How a sampler should play the file: its pitch as a MIDI note, and its key zone."""
+    """How a sampler should play the file: its pitch as a MIDI note plus cents, and its key zone."""
 
     root_note: int = 60
     cents: float = 0.0
     # Gain in dB, lowest and highest note, lowest and highest velocity.
     zone: tuple[int, ...] | None = None
+    # A WAV's `smpl` header, for the maker's codes and SMPTE offset in it.
+    smpl_header: bytes | None = None
+
+    def note_and_detune(self) -> tuple[int, int]:
+        """The nearest MIDI note, and the cents that a sampler must add to reach it."""
+        semitones = round(self.cents / 100)
+        return min(max(self.root_note + semitones, 0), _HIGHEST_NOTE), round(100 * semitones - self.cents)
 
 
 @dataclass(frozen=True)
@@ -104,6 +115,20 @@ class Metadata:
     def _tagged_tempo_bpm(self) -> float | None:
         return _tempo(next(iter(self.tags.get("bpm", ())), ""))
 
+    def chapters(self) -> list[tuple[int, int, str]]:
+        """The markers as (start ms, end ms, label), each ending where the next begins."""
+        markers = sorted(self.markers, key=lambda marker: marker.position)[:MAX_CHAPTERS]
+        edges = [marker.position for marker in markers]
+        edges.append(max([self.samples or 0, *edges]))
+        edges_ms = [round(1000 * edge / self.sample_rate) for edge in edges]
+        return list(zip(edges_ms, edges_ms[1:], (marker.label for marker in markers), strict=False))
+
+    def lacking(self, *things: str) -> "Metadata":
+        return replace(self, left_out=(*self.left_out, *things))
+
+    def with_tags(self, tags: Mapping[str, tuple[str, ...]]) -> "Metadata":
+        return replace(self, tags={**self.tags, **tags})
+
     def without_loudness(self) -> "Metadata":
         """Drop the loudness figures, which processing makes wrong."""
         return replace(
@@ -142,8 +167,13 @@ class Metadata:
         stretch = (warp(end_s) - warp(start_s)) / (end_s - start_s) if end_s > start_s else 1.0
         if stretch > 0 and not math.isclose(stretch, 1):
             kept = kept._at_speed(1 / stretch)
-        if cut_s is not None or move(self.sample_rate) != self.sample_rate or stretch != 1:
-            kept = kept._without_timed_extras(keep_seconds=cut_s is None and time_map is None)
+        is_cut = first > 0 or last != self.samples
+        is_stretched = not math.isclose(stretch, 1)
+        kept = kept._without_extras(
+            _TIMED_IN_SAMPLES * (is_cut or is_stretched or rate != self.sample_rate)
+            + _TIMED_IN_SECONDS * (is_cut or is_stretched)
+            + _TIMED_IN_BEATS_OR_CUES * is_cut
+        )
 
         def move_origin(since_midnight: int) -> int:
             return round((since_midnight + first) * rate / self.sample_rate)
@@ -189,20 +219,15 @@ class Metadata:
         acid = self.acid and replace(self.acid, tempo_bpm=self.acid.tempo_bpm * speed)
         return replace(self, tags=tags, acid=acid)
 
-    def _without_timed_extras(self, keep_seconds: bool) -> "Metadata":
-        """`keep_seconds` is for a change of rate alone, which spares times given in seconds."""
-        timed_chunks = (b"cart", b"plst") if keep_seconds else _TIMED_CHUNKS
-        timed_frames = () if keep_seconds else _TIMED_FRAMES
-        chunks = self.wav_chunks + self.aiff_chunks
-        lost = [f"the {name.decode()} chunk" for name, _ in chunks if name in timed_chunks]
-        lost += [f"ID3 {f.FrameID} data" for f in self.id3_frames if f.FrameID in timed_frames]
+    def _without_extras(self, stale: tuple[bytes, ...]) -> "Metadata":
+        names = [name for name, _ in self.wav_chunks + self.aiff_chunks]
+        names += [frame.FrameID.encode() for frame in self.id3_frames]
         return replace(
             self,
-            wav_chunks=tuple(chunk for chunk in self.wav_chunks if chunk[0] not in timed_chunks),
-            aiff_chunks=tuple(chunk for chunk in self.aiff_chunks if chunk[0] not in timed_chunks),
-            id3_frames=tuple(f for f in self.id3_frames if f.FrameID not in timed_frames),
-            left_out=(*self.left_out, *(f"{what} (its timing no longer fits)" for what in lost)),
-        )
+            wav_chunks=tuple(chunk for chunk in self.wav_chunks if chunk[0] not in stale),
+            aiff_chunks=tuple(chunk for chunk in self.aiff_chunks if chunk[0] not in stale),
+            id3_frames=tuple(frame for frame in self.id3_frames if frame.FrameID.encode() not in stale),
+        ).lacking(*(f"{name.decode()} data (its timing no longer fits)" for name in stale if name in names))
 
 
 def format_tempo(tempo_bpm: float) -> str:

@@ -1,0 +1,71 @@
+"""What each container calls each tag."""
+
+Tags = dict[str, tuple[str, ...]]
+
+# Our name (the Vorbis comment), ID3 frame, MP4 atom, RIFF INFO chunk.
+_NAMES = (
+    ("title", "TIT2", "©nam", b"INAM"),
+    ("artist", "TPE1", "©ART", b"IART"),
+    ("album", "TALB", "©alb", b"IPRD"),
+    ("albumartist", "TPE2", "aART", None),
+    ("date", "TDRC", "©day", b"ICRD"),
+    ("genre", "TCON", "©gen", b"IGNR"),
+    ("comment", "COMM", "©cmt", b"ICMT"),
+    ("tracknumber", "TRCK", "trkn", b"ITRK"),
+    ("discnumber", "TPOS", "disk", None),
+    ("composer", "TCOM", "©wrt", None),
+    ("copyright", "TCOP", "cprt", b"ICOP"),
+    ("encoder", "TSSE", "©too", b"ISFT"),
+    ("encoded_by", "TENC", None, b"ITCH"),
+    ("bpm", "TBPM", "tmpo", None),
+    ("initialkey", "TKEY", None, None),
+    ("isrc", "TSRC", None, None),
+    ("lyrics", "USLT", "©lyr", None),
+    ("grouping", "TIT1", "©grp", None),
+    ("subtitle", "TIT3", None, None),
+    ("publisher", "TPUB", None, None),
+    ("conductor", "TPE3", None, None),
+    ("remixer", "TPE4", None, None),
+    ("lyricist", "TEXT", None, None),
+    ("language", "TLAN", None, b"ILNG"),
+    ("mood", "TMOO", None, None),
+    ("media", "TMED", None, b"IMED"),
+    ("originaldate", "TDOR", None, None),
+    ("releasedate", "TDRL", None, None),
+    ("compilation", "TCMP", "cpil", None),
+    ("titlesort", "TSOT", "sonm", None),
+    ("artistsort", "TSOP", "soar", None),
+    ("albumsort", "TSOA", "soal", None),
+    ("albumartistsort", "TSO2", "soaa", None),
+    ("description", None, "desc", None),
+    ("engineer", None, None, b"IENG"),
+    ("keywords", None, None, b"IKEY"),
+    ("subject", None, None, b"ISBJ"),
+    ("source", None, None, b"ISRC"),
+)
+ID3_FRAMES = {name: frame for name, frame, _, _ in _NAMES if frame}
+MP4_ATOMS = {name: atom for name, _, atom, _ in _NAMES if atom}
+INFO_CHUNKS = {name: chunk for name, _, _, chunk in _NAMES if chunk}
+
+_KNOWN = {name: name for name, *_ in _NAMES}
+_KNOWN |= {"track": "tracknumber", "disc": "discnumber", "album_artist": "albumartist"}
+# These describe the input's own bytes, and would mislead a player of the output.
+_ABOUT_THE_ENCODING = (
+    *("itunsmpb", "waveformatextensible_channel_mask", "duration"),
+    *("major_brand", "minor_version", "compatible_brands", "encoding params"),
+)
+
+
+def add_tag(tags: Tags, name: str, *values: str) -> None:
+    name = _KNOWN.get(name.lower(), name)
+    if name.lower() not in _ABOUT_THE_ENCODING and (texts := tuple(filter(None, values))):
+        tags[name] = tuple(dict.fromkeys(tags.get(name, ()) + texts))
+
+
+def decode_text(data: bytes) -> str:
+    """Chunk text states no encoding: today's software writes UTF-8, and older Windows-1252."""
+    data = data.partition(b"\0")[0]
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")

@@ -1,0 +1,73 @@
+"""Reading the metadata of any container."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import BinaryIO
+
+from ..chunks import ChunkFile
+from ..decoders.choose import content_start
+from ..flac import APPLICATION, CUESHEET, read_flac_header
+from ..info import AudioInfo
+from .aiff import read_aiff_metadata
+from .model import Marker, Metadata
+from .names import Tags, add_tag
+from .wav import read_wav_metadata
+
+_ID3V1_BYTES = 128
+_LOST_FLAC_BLOCKS = {CUESHEET: "the CD cue sheet", APPLICATION: "other programs' private FLAC blocks"}
+
+
+def read_metadata(path: Path, info: AudioInfo) -> Metadata:
+    metadata = Metadata(info.sample_rate, info.samples)
+    with path.open("rb") as file:
+        start = content_start(file)
+        if start or (info.container == "mp3" and _has_id3v1(file)):
+            from .id3 import read_id3
+
+            file.seek(0)
+            metadata = read_id3(metadata, file)
+        if info.container == "wav":
+            return read_wav_metadata(ChunkFile(file, start), metadata)
+        if info.container == "aiff":
+            return read_aiff_metadata(ChunkFile(file, start), metadata)
+        if info.container == "flac":
+            header = read_flac_header(file, start)
+            lost = (what for kind, what in _LOST_FLAC_BLOCKS.items() if kind in header.block_kinds)
+            metadata = metadata.lacking(*lost)
+            if not header.has_tags:
+                return metadata
+        file.seek(0)
+        if info.container in ("flac", "ogg"):
+            from .vorbis import read_comments
+
+            return read_comments(metadata, file, info.container)
+        if info.container == "m4a":
+            from .mp4 import read_mp4
+
+            return _read_with_ffmpeg(read_mp4(metadata, file), path, with_tags=False)
+    return metadata if info.container == "mp3" else _read_with_ffmpeg(metadata, path, with_tags=True)
+
+
+def _has_id3v1(file: BinaryIO) -> bool:
+    file.seek(max(file.seek(0, os.SEEK_END) - _ID3V1_BYTES, 0))
+    return file.read(3) == b"TAG"
+
+
+def _read_with_ffmpeg(metadata: Metadata, path: Path, with_tags: bool) -> Metadata:
+    from ..decoders.ffmpeg import open_container
+
+    tags: Tags = {}
+    with open_container(path) as container:
+        for name, value in container.metadata.items() if with_tags else ():
+            add_tag(tags, name, value)
+        markers = tuple(
+            Marker(
+                max(round(chapter["start"] * (chapter["time_base"] or 0) * metadata.sample_rate), 0),
+                chapter["metadata"].get("title", ""),
+            )
+            for chapter in container.chapters()
+        )
+        if with_tags and container.streams.video:
+            metadata = metadata.lacking("its picture or video")
+    return replace(metadata.with_tags(tags), markers=markers or metadata.markers)
