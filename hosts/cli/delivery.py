@@ -1,0 +1,100 @@
+"""The output options that every command that writes audio shares, and the lines that report on it."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..audio.encoding import BIT_DEPTHS, MAX_QUALITY, OUTPUT_SUFFIXES
+from ..errors import UserError
+from .console import note, printable
+
+if TYPE_CHECKING:
+    from ..deliver import Report
+    from ..output import OutputSettings
+
+_FORMATS = [suffix.removeprefix(".") for suffix in OUTPUT_SUFFIXES]
+_SHOWN_LIMITING_DB = 0.05
+
+
+def _option(name: str, metavar: str, help: str, **more: Any) -> Any:
+    return typer.Option(name, metavar=metavar, help=help, rich_help_panel="Output", **more)
+
+
+Tail = Annotated[bool, typer.Option("--tail/--no-tail", help="Let reverb and echoes ring out past the end.")]
+Lufs = Annotated[float | None, _option("--lufs", "LUFS", "Reach this integrated loudness, such as -14.")]
+TruePeak = Annotated[
+    float | None,
+    _option("--true-peak", "DBTP", "Limit true peaks to this ceiling. -1 if only --lufs is given."),
+]
+BitDepth = Annotated[
+    str | None,
+    _option(
+        "--bit-depth",
+        "DEPTH",
+        f"{', '.join(BIT_DEPTHS)}. The input's, unless given.",
+        autocompletion=lambda: list(BIT_DEPTHS),
+    ),
+]
+SampleRate = Annotated[int | None, _option("--sample-rate", "HZ", "Resample. The input's, unless given.")]
+Quality = Annotated[
+    float | None, _option("--quality", f"0-{MAX_QUALITY}", "For lossy formats; higher is better and larger.")
+]
+Format = Annotated[
+    str | None,
+    _option(
+        "--format",
+        "SUFFIX",
+        "For files written into a folder: wav, aiff, flac, mp3, ogg, opus or m4a. The input's, unless given.",
+        autocompletion=lambda: _FORMATS,
+    ),
+]
+
+
+def output_settings(
+    base: "OutputSettings | None" = None,
+    *,
+    lufs: float | None = None,
+    true_peak: float | None = None,
+    bit_depth: str | None = None,
+    sample_rate: int | None = None,
+    quality: float | None = None,
+    format: str | None = None,
+) -> "OutputSettings":
+    """The options that were given, laid over `base`."""
+    from ..output import OutputSettings
+
+    settings = base or OutputSettings()
+    for option, key, value in [
+        ("--lufs", "lufs", lufs),
+        ("--true-peak", "true_peak_db", true_peak),
+        ("--bit-depth", "bit_depth", bit_depth),
+        ("--sample-rate", "sample_rate", sample_rate),
+        ("--quality", "quality", quality),
+        ("--format", "format", format and format.removeprefix(".")),
+    ]:
+        try:
+            settings = settings.updated(**{key: value})
+        except ValueError as error:
+            raise UserError(str(error).replace(key, option, 1)) from None
+    return settings
+
+
+def print_report(report: "Report") -> None:
+    """Say what was written, and then any notes on it."""
+    facts = [f"{report.seconds:.2f} s"]
+    if report.lufs is not None:
+        facts.append(f"{report.lufs:.1f} LUFS")
+    if report.true_peak_db is not None:
+        is_limited = report.limiting_db >= _SHOWN_LIMITING_DB
+        facts += [
+            f"true peak {report.true_peak_db:.1f} dBTP",
+            f"gain {report.gain_db:+.1f} dB",
+            f"limited by up to {report.limiting_db:.1f} dB" if is_limited else "no limiting",
+        ]
+    print(printable(f"Wrote {report.path}: {', '.join(facts)}"), flush=True)
+    print_notes(report)
+
+
+def print_notes(report: "Report") -> None:
+    for text in report.notes:
+        note(f"note: {report.path}: {text}")

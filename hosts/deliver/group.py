@@ -1,0 +1,158 @@
+"""Blocks in, finished files out: resampled, levelled, never clipped, and whole or not at all.
+
+Gain depends on the whole of the audio, so blocks wait in an unnamed file beside the output,
+which vanishes however the process ends.
+"""
+
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+from ..atomic import PathLike, check_output
+from ..audio import AudioInfo, AudioReader, Metadata, choose_encoding
+from ..errors import UserError
+from ..output import DEFAULT_CEILING_DB, OutputSettings
+from .levelling import write_mastered, write_unclipped
+from .outgoing import OutgoingFile
+from .report import Report
+from .spool import Scratch
+
+_SPARE_DESCRIPTORS = 128
+
+
+class DeliveryGroup:
+    """Files that share one gain. They take their names when the `with` block ends without an error."""
+
+    def __init__(self, settings: OutputSettings | None = None, *, force: bool = False) -> None:
+        self._settings = settings or OutputSettings()
+        self._force = force
+        self._files: dict[str, OutgoingFile] = {}
+        self._sources: set[Path] = set()
+        self._scratch: Scratch | None = None
+        self._clean_up = ExitStack()
+
+    @property
+    def reports(self) -> list[Report]:
+        return [file.report for file in self._files.values()]
+
+    def add(
+        self,
+        path: PathLike,
+        sample_rate: float,
+        channels: int,
+        *,
+        source: AudioReader | None = None,
+        inputs: Iterable[PathLike] = (),
+        metadata: Metadata | None = None,
+        output_seconds: Callable[[float], float] | None = None,
+        is_processed: bool = True,
+    ) -> OutgoingFile:
+        """Check that `path` can be written, and return the file to write blocks to.
+
+        `source` gives the bit depth and, unless `metadata` is given, the metadata. Neither it nor any
+        of `inputs` is ever replaced. `output_seconds` tells where a moment of the source lands.
+        """
+        inputs = [*inputs, *([source.path] if source else [])]
+        check_output(path, force=self._force, inputs=inputs)
+        target = os.path.realpath(path)
+        if target in self._files:
+            raise UserError(f"two outputs would share the name {path}")
+        settings, kept = self._settings, source.info if source else AudioInfo(0, channels)
+        encoding = choose_encoding(
+            replace(kept, sample_rate=round(sample_rate)),
+            path,
+            bit_depth=settings.bit_depth,
+            sample_rate=settings.sample_rate,
+            quality=settings.quality,
+            channels=channels,
+        )
+        metadata = metadata or (source.metadata if source else None)
+        if metadata and output_seconds:
+            metadata = metadata.retimed(output_seconds)
+        file = OutgoingFile(
+            Path(path),
+            sample_rate,
+            encoding,
+            self._scratch or self._open_scratch(Path(target)),
+            metadata=metadata,
+            is_processed=is_processed,
+            force=self._force,
+            inputs=inputs,
+        )
+        if source and source.path not in self._sources:
+            self._sources.add(source.path)
+            file.notes += source.notes
+        self._clean_up.callback(file.discard)
+        self._files[target] = file
+        return file
+
+    def remove(self, file: OutgoingFile) -> None:
+        """Go on without `file`."""
+        self._files = {target: other for target, other in self._files.items() if other is not file}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error_type: type[BaseException] | None, *details: object) -> None:
+        with self._clean_up:
+            if error_type is None and self._files:
+                self._finish(list(self._files.values()))
+
+    def _finish(self, files: list[OutgoingFile]) -> None:
+        _allow_open_files(len(files) + _SPARE_DESCRIPTORS)
+        for file in files:
+            file.end_audio()
+        lufs, ceiling_db = self._settings.lufs, self._settings.true_peak_db
+        if lufs is None and ceiling_db is None:
+            write_unclipped(files)
+        else:
+            write_mastered(files, lufs, DEFAULT_CEILING_DB if ceiling_db is None else ceiling_db)
+        for file in files:
+            file.publish()
+
+    def _open_scratch(self, target: Path) -> Scratch:
+        # The system's temporary folder may be small, or held in memory.
+        folder = next(parent for parent in target.parents if parent.exists())
+        self._scratch = Scratch(self._clean_up.enter_context(_unnamed_file(folder)))
+        return self._scratch
+
+
+@contextmanager
+def deliver(
+    path: PathLike,
+    sample_rate: float,
+    channels: int,
+    settings: OutputSettings | None = None,
+    *,
+    force: bool = False,
+    **options: Any,
+) -> Iterator[OutgoingFile]:
+    """Write one file. `options` are those of `DeliveryGroup.add`."""
+    with DeliveryGroup(settings, force=force) as group:
+        yield group.add(path, sample_rate, channels, **options)
+
+
+@contextmanager
+def _unnamed_file(folder: Path) -> Iterator[Any]:
+    file = tempfile.TemporaryFile(dir=folder, prefix=".transientfx-")  # noqa: SIM115
+    try:
+        yield file
+    finally:
+        with suppress(OSError):  # On a full disk, closing fails to write what nobody will read.
+            file.close()
+
+
+def _allow_open_files(count: int) -> None:
+    """Each draft holds a lock open until all are done, and macOS allows 256 unless asked for more."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 <= soft < count:
+            with suppress(ValueError, OSError):
+                resource.setrlimit(resource.RLIMIT_NOFILE, (count, hard))
