@@ -1,0 +1,184 @@
+"""What the detection functions share: centred frames from the STFT engine, and a whole-signal form."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, Concatenate, ParamSpec, Protocol, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...dsp.arrays import Audio, Floats, Spectra, in_blocks, ms_to_samples, silence
+from ...dsp.buffers import FrameHistory
+from ...dsp.stft import Framer, fast_size, forward, hann
+from ...dsp.streaming import BLOCK_SAMPLES
+from ...plugin.layout import Layout, check_format
+from ..checks import check_number
+from ..curve import CurveStream, DetectionCurve, join_values, trace
+
+Options = ParamSpec("Options")
+Values = NDArray[np.floating]
+
+HOP_MS = 5.0
+RANGE_OF_UNIT = {"ms": (0.1, 500), "hz": (200, np.inf), "db": (-200, 0)}
+TINY_POWER = 1e-30  # keeps ratios and logarithms finite in digital silence
+PEAK_FALL_DB_PER_SECOND = 1.0
+
+
+class DetectionFunction(Protocol[Options]):
+    def __call__(
+        self, audio: NDArray[Any], sample_rate: float, *args: Options.args, **options: Options.kwargs
+    ) -> DetectionCurve: ...
+
+    def stream(
+        self, sample_rate: float, channels: int, *args: Options.args, **options: Options.kwargs
+    ) -> CurveStream: ...
+
+
+def detection_function(
+    open_stream: Callable[Concatenate[float, int, Options], CurveStream],
+) -> DetectionFunction[Options]:
+    """Turn the maker of a curve stream into `function(audio, sample_rate, **options) -> DetectionCurve`.
+
+    The maker stays as `function.stream`, so both forms run the same code and options are declared once.
+    """
+
+    @functools.wraps(open_stream)
+    def stream(
+        sample_rate: float, channels: int, *args: Options.args, **options: Options.kwargs
+    ) -> CurveStream:
+        check_format(sample_rate, channels)
+        _check_units(options)
+        return open_stream(sample_rate, channels, *args, **options)
+
+    @functools.wraps(open_stream)
+    def whole(
+        audio: NDArray[Any], sample_rate: float, *args: Options.args, **options: Options.kwargs
+    ) -> DetectionCurve:
+        audio = Layout().to_audio(audio)
+        return trace(stream(sample_rate, len(audio), *args, **options), in_blocks(audio, BLOCK_SAMPLES))
+
+    inputs = list(inspect.signature(whole, follow_wrapped=False).parameters.values())[:2]
+    keywords = list(inspect.signature(open_stream).parameters.values())[2:]
+    signature = inspect.Signature([*inputs, *keywords], return_annotation=DetectionCurve)
+    vars(whole).update(stream=stream, __signature__=signature)
+    return cast(DetectionFunction[Options], whole)
+
+
+def _check_units(options: dict[str, Any]) -> None:
+    for name, value in options.items():
+        unit = name.rpartition("_")[2]
+        if unit in RANGE_OF_UNIT and not (name == "hop_ms" and value is None):
+            check_number(name, value, *RANGE_OF_UNIT[unit])
+
+
+def hop_of(hop_ms: float, sample_rate: float) -> int:
+    return max(1, ms_to_samples(hop_ms, sample_rate))
+
+
+class FrameCurve:
+    """A curve with one value for each frame, where frame `i` is centred on sample `i * hop`.
+
+    `measure` takes (frames, channels, size) and returns as many values, `lookahead_frames` late.
+    Frames centred before time zero fold into the first value, so that an onset there keeps its peak.
+    Frames that run past the end repeat the last whole one: the cut would otherwise look like an onset.
+    """
+
+    def __init__(
+        self,
+        sample_rate: float,
+        channels: int,
+        size: int,
+        hop: int,
+        measure: Callable[[Floats], Values],
+        lookahead_frames: int = 0,
+    ) -> None:
+        if hop > size:
+            raise ValueError("hop_ms must not be longer than window_ms")
+        ahead = size - size // 2
+        self.rate_hz = sample_rate / hop
+        self.delay_seconds = (ahead + lookahead_frames * hop) / sample_rate
+        self._hop, self._measure = hop, measure
+        self._framer = Framer(channels, size, hop)
+        self._framer.push(silence(channels, -ahead % hop))
+        self._early_frames = -(-ahead // hop) - 1 + lookahead_frames
+        self._samples = self._returned = 0
+        self._last = 0.0
+
+    def process(self, block: Audio) -> Floats:
+        self._samples += block.shape[1]
+        values = join_values(map(self._measure, self._framer.push(block)))
+        if not self._returned:
+            early = min(self._early_frames, len(values))
+            self._early_frames -= early
+            self._last = float(values[: early + 1].max(initial=self._last))
+            values = values[early:]
+            values[:1] = self._last
+        if len(values):
+            self._last = float(values[-1])
+            self._returned += len(values)
+        return values
+
+    def flush(self) -> Floats:
+        return np.full(-(-self._samples // self._hop) - self._returned, self._last, np.float32)
+
+
+class Spectrogram:
+    """The shape of a Hann STFT, scaled so that a full-scale sine has magnitude 1 at any sample rate."""
+
+    def __init__(
+        self, sample_rate: float, channels: int, window_ms: float, hop_ms: float, max_hz: float
+    ) -> None:
+        self._sample_rate, self._channels = sample_rate, channels
+        self._size, self._hop = fast_size(window_ms, sample_rate), hop_of(hop_ms, sample_rate)
+        self._window = hann(self._size) * np.float32(4 / self._size)
+        self.rate_hz = sample_rate / self._hop
+        every_hz = np.fft.rfftfreq(self._size, 1 / sample_rate).astype(np.float32)
+        self.frequencies_hz = every_hz[every_hz <= max_hz]
+
+    def steps(self, duration_ms: float) -> int:
+        """Return the number of hops in a duration, at least one."""
+        return hop_of(duration_ms, self.rate_hz)
+
+    def curve(self, measure: Callable[[Spectra], Values], lookahead_frames: int = 0) -> FrameCurve:
+        def measure_frames(frames: Floats) -> Values:
+            spectra = forward(np.multiply(frames, self._window, order="C"))
+            return measure(spectra[:, :, : len(self.frequencies_hz)])
+
+        return FrameCurve(
+            self._sample_rate, self._channels, self._size, self._hop, measure_frames, lookahead_frames
+        )
+
+
+class Earlier:
+    """Returns each batch of frames as it was `frames` frames before."""
+
+    def __init__(self, frames: int) -> None:
+        self._history = FrameHistory(frames)
+
+    def __call__(self, batch: NDArray[Any]) -> NDArray[Any]:
+        return self._history.extend(batch)[: len(batch)]
+
+
+class RunningFloor:
+    """A power `floor_db` under the slowly falling peak of the powers so far, so it moves with the level."""
+
+    def __init__(self, floor_db: float, rate_hz: float) -> None:
+        self._floor_db = floor_db
+        self._fall_db = PEAK_FALL_DB_PER_SECOND / rate_hz
+        self._frames = 0
+        self._peak_db = -np.inf  # as it would have been at time zero
+
+    def __call__(self, powers: Values) -> Floats:
+        fallen_db = self._fall_db * (self._frames + np.arange(len(powers)))
+        levels_db = 10 * np.log10(powers.astype(np.float64) + TINY_POWER) + fallen_db
+        peaks_db = np.maximum(np.maximum.accumulate(levels_db), self._peak_db)
+        self._frames += len(powers)
+        self._peak_db = peaks_db[-1]
+        floors = 10 ** ((peaks_db - fallen_db + self._floor_db) / 10)
+        return np.asarray(np.maximum(floors, TINY_POWER), np.float32)
+
+
+def power_of(spectra: Spectra) -> Floats:
+    power: Floats = np.square(np.abs(spectra))
+    return power

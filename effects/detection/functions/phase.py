@@ -1,0 +1,118 @@
+"""Detection functions that use the phase (Bello et al. 2005, section III-A.3)."""
+
+from typing import Literal
+
+import numpy as np
+
+from ...dsp.arrays import Floats, Spectra
+from ...separation.phase import PhaseDeviation
+from ..checks import check_choice
+from ..curve import CurveStream
+from .framing import (
+    HOP_MS,
+    TINY_POWER,
+    Earlier,
+    RunningFloor,
+    Spectrogram,
+    Values,
+    detection_function,
+    power_of,
+)
+
+
+@detection_function
+def phase_deviation(
+    sample_rate: float,
+    channels: int,
+    *,
+    window_ms: float = 46,
+    hop_ms: float = HOP_MS,
+    lag_ms: float = 10,
+    max_hz: float = 8000,
+    floor_db: float = -50,
+) -> CurveStream:
+    """The mean absolute second difference of phase, in radians (Bello et al. 2005, eqs. 8 and 9).
+
+    The three frames are `lag_ms` apart. Bins more than `floor_db` under the recent peak have no
+    meaningful phase, and count as steady; `floor_db=-200` is the paper's form.
+    """
+    stft = Spectrogram(sample_rate, channels, window_ms, hop_ms, max_hz)
+    deviations = _AudibleDeviations(stft, lag_ms, floor_db)
+    return stft.curve(lambda spectra: deviations(spectra).mean(axis=1))
+
+
+@detection_function
+def phase_spread(
+    sample_rate: float,
+    channels: int,
+    *,
+    statistic: Literal["iqr", "kurtosis", "both"] = "both",
+    window_ms: float = 46,
+    hop_ms: float = HOP_MS,
+    lag_ms: float = 10,
+    max_hz: float = 4000,
+    floor_db: float = -70,
+) -> CurveStream:
+    """How wide and flat the distribution of eq. 8 is over the bins (Bello et al. 2005, above eq. 9).
+
+    An attack widens the inter-quartile range ("iqr", in radians) and lowers the kurtosis, so
+    "kurtosis" gives its reciprocal, and "both" the range divided by the kurtosis. The distribution
+    is taken as symmetric about zero. The other options are those of `phase_deviation`.
+    """
+    check_choice("statistic", statistic, ("iqr", "kurtosis", "both"))
+    stft = Spectrogram(sample_rate, channels, window_ms, hop_ms, max_hz)
+    deviations = _AudibleDeviations(stft, lag_ms, floor_db)
+
+    def measure(spectra: Spectra) -> Values:
+        sizes = deviations(spectra)
+        spread = np.ones(len(sizes))
+        if statistic != "kurtosis":
+            spread *= 2 * np.median(sizes, axis=1)
+        if statistic != "iqr":
+            squares = np.square(sizes)
+            spread *= np.square(squares.mean(axis=1)) / (np.square(squares).mean(axis=1) + TINY_POWER)
+        return spread
+
+    return stft.curve(measure)
+
+
+class _AudibleDeviations:
+    """The size of eq. 8 as (frames, bins). Channels count by their power, so a silent one does not dilute it."""
+
+    def __init__(self, stft: Spectrogram, lag_ms: float, floor_db: float) -> None:
+        self._deviation = PhaseDeviation(stft.steps(lag_ms))
+        self._floor = RunningFloor(floor_db, stft.rate_hz)
+
+    def __call__(self, spectra: Spectra) -> Floats:
+        powers = power_of(spectra)
+        total = powers.sum(axis=1)
+        floor = self._floor(total.max(axis=1))[:, None]
+        sizes: Floats = (self._deviation(spectra) * powers).sum(axis=1) / (total + floor)
+        return sizes
+
+
+@detection_function
+def complex_domain(
+    sample_rate: float,
+    channels: int,
+    *,
+    window_ms: float = 46,
+    hop_ms: float = HOP_MS,
+    lag_ms: float = 10,
+    max_hz: float = 16000,
+) -> CurveStream:
+    """The distance of each bin from its steady continuation, summed (Bello et al. 2005, eqs. 10 and 11).
+
+    The prediction keeps the magnitude and the phase advance of the frame `lag_ms` before.
+    """
+    stft = Spectrogram(sample_rate, channels, window_ms, hop_ms, max_hz)
+    deviation, earlier = PhaseDeviation(stft.steps(lag_ms)), Earlier(stft.steps(lag_ms))
+
+    def measure(spectra: Spectra) -> Values:
+        observed = np.abs(spectra)
+        predicted = earlier(observed)
+        # Eq. 10 with the half-angle identity, which does not cancel to noise for a steady partial.
+        turned = 4 * observed * predicted * np.square(np.sin(deviation(spectra) / 2))
+        return np.asarray(np.sqrt(np.square(observed - predicted) + turned).sum(axis=2).mean(axis=1))
+
+    return stft.curve(measure)

@@ -1,0 +1,53 @@
+"""The papers' onset methods by name: a detection function, and the picking that suits it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from .checks import check_choice
+from .curve import CurveStream
+from .peaks import Picking
+
+
+@dataclass(frozen=True)
+class Method:
+    """`name` is that of its function in `functions`, which is opened with `options`."""
+
+    name: str
+    summary: str
+    picking: Picking
+    options: Mapping[str, float] = field(default_factory=dict)
+
+    def open_curve(self, sample_rate: float, channels: int) -> CurveStream:
+        from . import functions
+
+        stream: CurveStream = getattr(functions, self.name).stream(sample_rate, channels, **self.options)
+        return stream
+
+
+_METHODS = (
+    Method("envelope", "rise of the amplitude envelope", Picking(rise_ms=15)),
+    Method("energy", "rise of the local energy", Picking(exponent=0.5, rise_ms=15)),
+    Method("log_energy", "derivative of the log energy", Picking()),
+    Method("band_energy", "derivative of the log energy in several bands", Picking()),
+    Method("hfc", "high-frequency content", Picking(exponent=0.5)),
+    Method("spectral_l1", "L1 distance between magnitude spectra", Picking()),
+    Method("spectral_difference", "rectified L2 distance between magnitude spectra", Picking(exponent=0.5)),
+    Method("novelty", "Foote's checkerboard novelty", Picking()),
+    Method("phase_deviation", "mean absolute phase deviation", Picking()),
+    Method("phase_spread", "inter-quartile range and kurtosis of the phase deviations", Picking()),
+    Method("complex_domain", "distance from the predicted complex spectrum", Picking()),
+    Method("wavelet", "Haar wavelet regularity modulus", Picking()),
+    Method("brandt", "Brandt's autoregressive change points", Picking()),
+    Method("divergence", "divergence between two autoregressive models", Picking()),
+    Method("surprise", "negative log-likelihood under conditional ICA", Picking()),
+    Method("tss_hfc", "HFC ratio of the transient part", Picking()),
+    Method("tss_energy", "energy gradient of the transient part", Picking()),
+    Method("iterative", "energy of iteratively extracted transients", Picking(exponent=0.5)),
+    Method("group_delay", "votes of each bin's group delay", Picking(), {"hop_ms": 5}),
+)
+METHODS: Mapping[str, Method] = {method.name: method for method in _METHODS}
+
+
+def get_method(name: str) -> Method:
+    check_choice("method", name, METHODS)
+    return METHODS[name]

@@ -1,0 +1,25 @@
+"""The splitter's controls, as the two published methods read them."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+
+class Controls(Protocol):
+    """Read again at each block."""
+
+    @property
+    def balance(self) -> float:
+        """From -1 to 1. At 0 a method has its usual threshold; above, more counts as transient."""
+
+    @property
+    def stereo_link(self) -> float:
+        """From 0, where each channel decides for itself, to 1, where all decide together."""
+
+
+@dataclass(frozen=True)
+class FixedControls:
+    balance: float = 0
+    stereo_link: float = 1
+
+
+NEUTRAL = FixedControls()
