@@ -14,8 +14,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-IMAGES = Path(__file__).resolve().parents[1] / "images"
-
 # Okabe and Ito's palette, which stays distinct for colour-blind readers.
 INPUT = "#9aa3ad"
 OUTPUT = "#0072b2"
@@ -61,11 +59,10 @@ def waveform(
 
 
 def save(picture: Figure, name: str) -> Path:
-    """Write docs/images/<name>.png with a small palette, which keeps the repository light."""
+    """Write <name>.png beside this file, with a small palette, which keeps the repository light."""
     from PIL import Image
 
-    path = IMAGES / f"{name}.png"
-    IMAGES.mkdir(exist_ok=True)
+    path = Path(__file__).with_name(f"{name}.png")
     picture.savefig(path, dpi=DOTS_PER_INCH, facecolor="white")
     with Image.open(path) as drawn:
         reduced = drawn.convert("RGB").quantize(PALETTE_COLOURS)

@@ -1,0 +1,93 @@
+"""The audio to measure on: any folder, or else the demo's synthesised groove."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import soundfile
+import soxr
+from numpy.typing import NDArray
+
+from transientfx.effects.dsp.arrays import Audio
+from transientfx.hosts.audio import list_audio_files, open_audio
+from transientfx.hosts.errors import UserError
+from transientfx.hosts.groove import synthesise_groove
+
+RATE = 44100
+SHORTEST_CLIP_S = 3
+LONGEST_CLIP_S = 20
+ENOUGH_MUSIC_S = 120
+HEADROOM_GAIN = 0.35
+
+
+@dataclass(frozen=True)
+class Song:
+    """Stereo drums, the rest of the band at the same length, and when the drums strike."""
+
+    drums: Audio
+    band: Audio
+    hit_times_s: NDArray[np.float64]
+
+
+class Material:
+    """Everything is stereo float32 at `RATE`."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self.folder = folder
+
+    @cached_property
+    def songs(self) -> list[Song]:
+        """Every folder that holds audio named drums and band, and drums.onsets; or else the groove."""
+        songs = []
+        for labels in sorted(self.folder.rglob("drums.onsets")) if self.folder else []:
+            stems = {path.stem: path for path in list_audio_files(labels.parent, recursive=False)}
+            if {"drums", "band"} <= stems.keys():
+                drums, band = _read_clip(stems["drums"]), _read_clip(stems["band"])
+                samples = min(drums.shape[1], band.shape[1])
+                times_s = np.loadtxt(labels, ndmin=1)
+                songs.append(Song(drums[:, :samples], band[:, :samples], times_s[times_s < samples / RATE]))
+        return songs or [_groove()]
+
+    @cached_property
+    def music(self) -> list[Audio]:
+        """The start of each file that is long enough, until there is enough."""
+        if self.folder is None:
+            return [song.drums + song.band for song in self.songs]
+        clips: list[Audio] = []
+        for clip in map(_read_clip, list_audio_files(self.folder)):
+            if clip.shape[1] >= SHORTEST_CLIP_S * RATE:
+                clips.append(clip)
+            if sum(clip.shape[1] for clip in clips) >= ENOUGH_MUSIC_S * RATE:
+                break
+        if not clips:
+            raise UserError(f"{self.folder} holds no audio file of {SHORTEST_CLIP_S} s or more")
+        return clips
+
+    def looped(self, seconds: float, start_s: float = 0) -> Audio:
+        """Return all the music end to end, repeated or cut to `seconds`."""
+        places = round(start_s * RATE) + np.arange(round(seconds * RATE))
+        return np.concatenate(self.music, axis=1).take(places, axis=1, mode="wrap")
+
+    def write(self, path: Path, seconds: float, start_s: float = 0) -> Path:
+        """Write `looped` as a 24-bit WAV, a piece at a time, with room for boosted attacks."""
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with soundfile.SoundFile(path, "w", RATE, 2, "PCM_24") as file:
+            for done_s in np.arange(0, seconds, ENOUGH_MUSIC_S):
+                piece = self.looped(min(ENOUGH_MUSIC_S, seconds - done_s), start_s + done_s)
+                file.write(HEADROOM_GAIN * piece.T)
+        return path
+
+
+def _groove() -> Song:
+    groove = synthesise_groove(RATE)
+    drums = groove.stems["drums"]
+    return Song(drums, groove.mix - drums, groove.hit_times_s)
+
+
+def _read_clip(path: Path) -> Audio:
+    with open_audio(path) as reader:
+        rate = reader.info.sample_rate
+        audio = next(reader.blocks(LONGEST_CLIP_S * rate))
+    stereo = audio[[0, min(1, len(audio) - 1)]]
+    return np.ascontiguousarray(stereo if rate == RATE else soxr.resample(stereo.T, rate, RATE).T)

@@ -1,0 +1,104 @@
+"""Other people's programs, each as a function of (channels, samples) audio.
+
+This file runs alone, so that the peers may live in an environment of their own:
+
+    python peer_programs.py NAME SETTINGS_JSON IN.npy OUT.npy RUNS
+
+It prints the least processor time of the runs, or exits with `NOT_INSTALLED`.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+RATE = 44100
+NOT_INSTALLED = 3
+CALF_URI = "http://calf.sourceforge.net/plugins/TransientDesigner"
+AUBIO_WINDOW, AUBIO_HOP = 512, 256
+
+
+def calf(audio: Array, attack_boost: float = 0, release_boost: float = 0) -> Array:
+    """Calf Transient Designer, hosted by ffmpeg; the time includes ffmpeg's start."""
+    if not shutil.which("ffmpeg"):
+        raise ImportError("no ffmpeg")
+    uri = CALF_URI.replace(":", r"\\:")
+    graph = f"lv2=plugin={uri}:controls=attack_boost={attack_boost}|release_boost={release_boost}"
+    pcm = ["-f", "f32le", "-ac", "2", "-ar", str(RATE)]
+    command = ["ffmpeg", "-loglevel", "error", *pcm, "-i", "pipe:", "-filter:a", graph, *pcm, "pipe:"]
+    done = subprocess.run(command, input=audio.tobytes("F"), capture_output=True, check=False)
+    if done.returncode:
+        raise ImportError(f"ffmpeg could not load Calf: {done.stderr.decode().splitlines()[0]}")
+    return np.frombuffer(done.stdout, np.float32).reshape(-1, 2).T
+
+
+def librosa_hpss(audio: Array, margin: float = 1) -> Array:
+    """The percussive part."""
+    return np.asarray(import_module("librosa").effects.percussive(audio, margin=margin))
+
+
+def librosa_onsets(audio: Array) -> Array:
+    return np.asarray(import_module("librosa").onset.onset_detect(y=audio.mean(0), sr=RATE, units="time"))
+
+
+def aubio_onsets(audio: Array) -> Array:
+    detector = import_module("aubio").onset(buf_size=AUBIO_WINDOW, hop_size=AUBIO_HOP, samplerate=RATE)
+    mono, times_s = audio.mean(0), []
+    for end in range(AUBIO_HOP, len(mono) + 1, AUBIO_HOP):
+        if detector(mono[end - AUBIO_HOP : end]).any():
+            times_s.append(detector.get_last_s())
+    return np.array(times_s)
+
+
+def rubber_band(audio: Array, factor: float, engine: int = 3) -> Array:
+    stretched = import_module("pedalboard").time_stretch(audio, RATE, factor, high_quality=engine == 3)
+    return np.asarray(stretched)
+
+
+def signalsmith(audio: Array, factor: float) -> Array:
+    stretcher = import_module("python_stretch").Signalsmith.Stretch()
+    stretcher.preset(len(audio), RATE)
+    stretcher.setTimeFactor(factor)
+    return np.asarray(stretcher.process(audio))
+
+
+PROGRAMS: dict[str, Callable[..., Array]] = {
+    program.__name__: program
+    for program in (calf, librosa_hpss, librosa_onsets, aubio_onsets, rubber_band, signalsmith)
+}
+
+
+def processor_seconds() -> float:
+    """This process's time, and that of the programs it has waited for."""
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
+
+
+def main(name: str, settings_json: str, input_path: str, output_path: str, runs: str) -> None:
+    program, settings, audio = PROGRAMS[name], json.loads(settings_json), np.load(input_path)
+    program(audio[:, :RATE].copy(), **settings)
+    times_s = []
+    for _ in range(int(runs)):
+        start = processor_seconds()
+        output = program(audio, **settings)
+        times_s.append(processor_seconds() - start)
+    np.save(output_path, output)
+    print(min(times_s))
+
+
+if __name__ == "__main__":
+    try:
+        main(*sys.argv[1:])
+    except ImportError as error:
+        print(error, file=sys.stderr)
+        sys.exit(NOT_INSTALLED)

@@ -1,0 +1,42 @@
+"""Runs the functions of peer_programs.py, in whichever Python has what they need."""
+
+import json
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from transientfx.effects.dsp.arrays import Audio
+
+from . import peer_programs
+
+
+class PeerMissingError(Exception):
+    """The peer is not installed. Sections leave out its figures."""
+
+
+@dataclass(frozen=True)
+class PeerRun:
+    output: peer_programs.Array
+    seconds: float
+
+
+class Peers:
+    def __init__(self, peer_python: str, scratch: Path) -> None:
+        self._pythons = dict.fromkeys([peer_python, sys.executable])
+        self._input, self._output = scratch / "peer-input.npy", scratch / "peer-output.npy"
+
+    def run(self, name: str, audio: Audio, *, runs: int = 1, **settings: float) -> PeerRun:
+        np.save(self._input, np.ascontiguousarray(audio))
+        arguments = [name, json.dumps(settings), str(self._input), str(self._output), str(runs)]
+        for python in self._pythons:
+            command = [python, "-P", peer_programs.__file__, *arguments]
+            done = subprocess.run(command, capture_output=True, text=True, check=False)
+            if done.returncode == 0:
+                return PeerRun(np.load(self._output), float(done.stdout.split()[-1]))
+            if done.returncode != peer_programs.NOT_INSTALLED:
+                raise RuntimeError(f"{name} failed:\n{done.stderr}")
+        print(f"{name} was not measured: {done.stderr.strip()}", file=sys.stderr)
+        raise PeerMissingError(name)

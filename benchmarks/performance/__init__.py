@@ -1,0 +1,1 @@
+"""Speed and memory: the sections whose figures stand in docs/benchmarks.md."""
