@@ -28,7 +28,7 @@ def hann(size: int) -> Floats:
 
 
 def synthesis_window(analysis: Floats, hop: int, shape: Floats | None = None) -> Floats:
-    """Return `shape` (by default the analysis window), scaled so that untouched frames add up to the input."""
+    """Return `shape` (or the analysis window), scaled so that untouched frames add up to the input."""
     shape = analysis if shape is None else shape
     phase = np.arange(len(analysis)) % hop
     overlap = np.bincount(phase, analysis.astype(np.float64) * shape)

@@ -28,5 +28,5 @@ class EffectList(Parameter):
 
 
 def effect_list(*, default: tuple[()] = (), help: str = "") -> Any:
-    """Declare a parameter that holds effects in series, ours or stock. A new list applies at the next reset."""
+    """Declare a parameter that holds effects in series. A new list applies at the next reset."""
     return EffectList(default=default, help=help, fixed=True)

@@ -10,7 +10,7 @@ from ..dsp.arrays import Audio, join
 from ..dsp.streaming import ParallelStream, SeriesStream, Stream
 from .bridge.loading import effect_behind
 from .hosting import AnyEffect, check_distinct, check_effect, members_of, open_stream, walk
-from .stock import load_external, origin_of, stock_class_of, stock_settings
+from .stock import load_external, origin_of, raw_values_of, stock_class_of, stock_settings
 from .streamable import Streamable
 
 
@@ -18,7 +18,8 @@ class Group(Streamable, MutableSequence[AnyEffect]):
     """Has the list interface of a Pedalboard, and takes no lock for it."""
 
     def __init__(self, plugins: Iterable[AnyEffect] | None = None) -> None:
-        is_single = isinstance(plugins, pedalboard.Mix | Parallel)
+        # A board gives its members; a Mix would lose its meaning that way.
+        is_single = isinstance(plugins, pedalboard.Mix | Parallel) or not isinstance(plugins or (), Iterable)
         self._effects: list[AnyEffect] = []
         self.extend([plugins] if is_single else members_of(plugins or ()))
 
@@ -141,7 +142,7 @@ def portable(effect: AnyEffect) -> object:
         )
         return _Recipe(_build_board, (kind, [portable(member) for member in members_of(effect)]))
     if isinstance(effect, pedalboard.ExternalPlugin):
-        return _Recipe(_build_external, (*origin_of(effect), effect.raw_state, _raw_values(effect)))
+        return _Recipe(_build_external, (*origin_of(effect), effect.raw_state, raw_values_of(effect)))
     return _Recipe(_build_stock, (stock_class_of(effect).__name__, stock_settings(effect)))
 
 
@@ -155,16 +156,11 @@ def _build_board(kind: str, members: list[AnyEffect]) -> AnyEffect:
     return (Parallel if kind == "Mix" else Series)(members)
 
 
-def _raw_values(plugin: Any) -> dict[str, float]:
-    return {name: parameter.raw_value for name, parameter in plugin.parameters.items()}
-
-
 def _build_external(
     path: str, plugin_name: str | None, state: bytes, raw_values: dict[str, float]
 ) -> AnyEffect:
     plugin = load_external(path, plugin_name)
     plugin.raw_state = state
-    # A plugin's state lacks the changes made since it last processed audio.
     for name, raw_value in raw_values.items():
         plugin.parameters[name].raw_value = raw_value
     return plugin

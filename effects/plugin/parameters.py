@@ -2,12 +2,23 @@
 
 import difflib
 import math
+import reprlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
+
+_LARGEST_FLOAT32 = float(np.finfo(np.float32).max)
+_SHORT = reprlib.Repr()
+_SHORT.maxstring = _SHORT.maxother = 80
+_SHORT.maxlevel = 2
+
+
+def shown(value: object) -> str:
+    """Return a repr that is short enough for an error message."""
+    return _SHORT.repr(value)
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
@@ -37,7 +48,7 @@ class Parameter:
         raise NotImplementedError
 
     def convert(self, value: Any) -> Any:
-        """Return `value` as it is stored. Raise TypeError or ValueError, with an optional hint, to refuse it."""
+        """Return `value` as it is stored, or raise TypeError or ValueError with an optional hint."""
         raise NotImplementedError
 
     def portable(self, value: Any) -> Any:
@@ -54,10 +65,9 @@ class Parameter:
         try:
             return self.convert(value)
         except (TypeError, ValueError, OverflowError) as error:
-            shown = repr(value) if len(repr(value)) <= 60 else f"{repr(value)[:57]}..."
             hint = f"; {error}" if error.args else ""
             kind = TypeError if isinstance(error, TypeError) else ValueError
-            raise kind(f"{name} must be {self.allowed}, not {shown}{hint}") from None
+            raise kind(f"{name} must be {self.allowed}, not {shown(value)}{hint}") from None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,7 +89,7 @@ class Number(Parameter):
     def convert(self, value: Any) -> Any:
         if isinstance(value, bool) or not isinstance(value, Real):
             raise TypeError
-        if not (self.low <= float(value) <= self.high and math.isfinite(value)):
+        if not (self.low <= float(value) <= self.high and abs(float(value)) <= _LARGEST_FLOAT32):
             raise ValueError
         return float(value)
 

@@ -2,6 +2,7 @@
 
 import re
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import pedalboard
@@ -40,9 +41,11 @@ def stock_settings(effect: Any) -> dict[str, Any]:
     if not isinstance(effect, pedalboard.Convolution):
         return {name: getattr(effect, name) for name in stock_parameter_names(stock_class_of(effect))}
     if effect.impulse_response_filename is None:
-        # Convolution takes the rate of an array but does not give it back.
-        raise TypeError("a Convolution made from an array cannot be copied or saved; give it a file name")
-    return {"impulse_response_filename": effect.impulse_response_filename, "mix": effect.mix}
+        # Convolution tells the rate of its array only in its repr.
+        rate = float(re.findall(r"audio at (\S+) Hz", pedalboard.Convolution.__repr__(effect))[0])
+        return {"impulse_response_filename": effect.impulse_response, "mix": effect.mix, "sample_rate": rate}
+    path = Path(effect.impulse_response_filename).absolute()
+    return {"impulse_response_filename": str(path), "mix": effect.mix}
 
 
 def load_external(path: str, plugin_name: str | None) -> Any:
@@ -50,6 +53,11 @@ def load_external(path: str, plugin_name: str | None) -> Any:
     plugin = pedalboard.load_plugin(path, plugin_name=plugin_name)
     vars(plugin)[_ORIGIN_KEY] = (path, plugin_name)
     return plugin
+
+
+def raw_values_of(plugin: Any) -> dict[str, float]:
+    """Return an external plugin's parameters. Its state lacks changes made since it last processed audio."""
+    return {name: parameter.raw_value for name, parameter in plugin.parameters.items()}
 
 
 def origin_of(plugin: Any) -> tuple[str, str | None]:

@@ -81,7 +81,11 @@ def publish(kind: type[Configurable]) -> list[Stepped | Continuous]:
             published.append(
                 Stepped(name, (*declared.options, *([None] if declared.default is None else [])))
             )
-        elif isinstance(declared, Number) and not isinstance(declared, Numbers):
-            if declared.default is not None and 0 < declared.high - declared.low < math.inf:
-                published.append(Continuous(name, declared))
+        elif isinstance(declared, Number) and _is_one_bounded_number(declared):
+            published.append(Continuous(name, declared))
     return published
+
+
+def _is_one_bounded_number(declared: Number) -> bool:
+    is_one = not isinstance(declared, Numbers) and declared.default is not None
+    return is_one and 0 < declared.high - declared.low < math.inf

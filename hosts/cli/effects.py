@@ -1,0 +1,59 @@
+"""`transientfx effects`: list the effects, with their parameters, units and ranges."""
+
+import inspect
+import json
+import re
+from typing import Annotated, Any
+
+import typer
+
+from .console import print_table
+from .options import JsonOption
+
+
+def _complete_effect(incomplete: str) -> list[str]:
+    from ..preset.catalog import effect_names
+
+    return [name for name in effect_names() if name.startswith(incomplete)]
+
+
+def effects(
+    name: Annotated[
+        str | None, typer.Argument(autocompletion=_complete_effect, help="Show only this effect.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List the effects that presets can use, with parameters, units and ranges."""
+    from ..preset.catalog import effect_names, single_effect_name
+
+    described = {name: _describe(name) for name in ([single_effect_name(name)] if name else effect_names())}
+    if as_json:
+        print(json.dumps(described, indent=2))
+        return
+    for effect_name, effect in described.items():
+        rows = [
+            (key, _as_typed(about["default"]), about["allowed"], about["help"])
+            for key, about in effect["parameters"].items()
+        ]
+        print_table(("parameter", "default", "allowed", ""), rows, f"{effect_name}: {effect['summary']}")
+        print()
+
+
+def _describe(name: str) -> dict[str, Any]:
+    from ..preset.catalog import effect_class, parameters_for
+
+    kind = effect_class(name)
+    first_sentence = re.split(r"(?<=[a-z)]\.)\s+(?=[A-Z])|\n\n", inspect.getdoc(kind) or "")[0]
+    return {
+        "summary": " ".join(first_sentence.replace("``", "").split()),
+        "parameters": {
+            key: {"default": about.default, "unit": about.unit, "allowed": about.allowed, "help": about.help}
+            for key, about in parameters_for(kind).items()
+        },
+    }
+
+
+def _as_typed(default: Any) -> str:
+    if default is None:
+        return "not set"
+    return f"{default:g}" if isinstance(default, float) else json.dumps(default)

@@ -1,0 +1,5 @@
+"""Presets: chains kept as TOML."""
+
+from .file import Preset, load_for_command, load_preset, save_preset
+
+__all__ = ["Preset", "load_for_command", "load_preset", "save_preset"]

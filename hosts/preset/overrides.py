@@ -1,0 +1,89 @@
+"""The changes that `--set` makes to a preset while it loads."""
+
+import re
+import tomllib
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from ...effects.plugin.configurable import parameters_of
+from ...effects.plugin.effect_list import EffectList
+from ...effects.plugin.parameters import Numbers, Parameter, Text, shown, suggestion
+from ..errors import UserError
+from ..output import OutputSettings
+from .addressing import Address
+from .document import Table
+
+
+class Overrides:
+    """Changes such as `Gain.gain_db=3` or `output.lufs=-14`. A later one wins."""
+
+    def __init__(self, texts: Iterable[str] = ()) -> None:
+        self.output: Table = {}
+        self._changes: list[tuple[str, Address, Any]] = []
+        self._seen: Counter[str] = Counter()
+        for text in texts:
+            with _blaming(text):
+                self._add(text)
+
+    def _add(self, text: str) -> None:
+        target, equals, value_text = (part.strip() for part in text.partition("="))
+        if not equals:
+            raise ValueError("write it as EFFECT.KEY=VALUE, as in TransientShaper.attack_db=3")
+        owner, _, key = target.partition(".")
+        if owner.casefold() == "output":
+            known = parameters_of(OutputSettings)
+            if key not in known:
+                raise ValueError(f"output has no key {shown(key)}; {suggestion(key, known)}")
+            self.output[key] = _read(known[key], key, value_text)
+        else:
+            address = Address.parse(target)
+            self._changes.append((text, address, _read(address.parameter, address.key, value_text)))
+
+    @property
+    def effect_names(self) -> list[str]:
+        return list(dict.fromkeys(address.effect_name for _, address, _ in self._changes))
+
+    def for_next(self, effect_name: str) -> Table:
+        """Return the changes to the next effect of this name in the file."""
+        self._seen[effect_name] += 1
+        return {
+            address.key: value
+            for _, address, value in self._changes
+            if address.effect_name == effect_name and address.occurrence in (None, self._seen[effect_name])
+        }
+
+    def check_all_used(self) -> None:
+        for text, address, _ in self._changes:
+            with _blaming(text):
+                address.check_present(self._seen[address.effect_name])
+
+
+@contextmanager
+def _blaming(text: str) -> Iterator[None]:
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        raise UserError(f"--set {text[:100]}: {error}") from None
+
+
+def _read(parameter: Parameter, name: str, text: str) -> Any:
+    if isinstance(parameter, EffectList):
+        raise ValueError(f"{name} holds effects, which only a preset can list")
+    if isinstance(parameter, Text):  # the only text is a path, and one typed in a shell starts from there
+        return str(Path(text).absolute())
+    if isinstance(parameter, Numbers):
+        return parameter.check(name, [_literal(item) for item in re.split(r"\s*,\s*", text.strip("[] "))])
+    return parameter.check(name, _literal(text))
+
+
+def _literal(text: str) -> Any:
+    words = {"true": True, "false": False, "none": None}
+    if text.casefold() in words:
+        return words[text.casefold()]
+    for read in (int, float, lambda text: tomllib.loads(f"value = {text}")["value"]):
+        with suppress(ValueError, RecursionError):
+            return read(text)
+    return text
