@@ -3,6 +3,7 @@
 Whatever rings past the last bar wraps round to the first, so the groove loops without a seam.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -110,7 +111,7 @@ class _Band:
 
     def play_drums(self) -> tuple[Wave, Wave]:
         track = np.zeros((2, self.length))
-        voices = {
+        voices: dict[str, Callable[[], Wave]] = {
             "kick": self._kick,
             "snare": self._snare,
             "hat": lambda: self._cymbal(0.028),

@@ -114,7 +114,7 @@ def pick_peaks(curve: DetectionCurve, picking: Picking = DEFAULT_PICKING) -> Pea
 
 
 class PeakPicker:
-    """`pick_peaks`, block by block. A peak is returned once `delay_seconds` of curve have followed its time."""
+    """`pick_peaks`, block by block. A peak is returned once `delay_seconds` of curve have followed it."""
 
     def __init__(self, rate_hz: float, picking: Picking = DEFAULT_PICKING) -> None:
         if picking.normalization == "whole":

@@ -21,8 +21,8 @@ HIGHEST_HZ = 8000
 BLACKMAN_HARRIS = (0.35875, -0.48829, 0.14128, -0.01168)
 LEAST_ENERGY_SHARE = 0.05
 PEAK_FALL_DB_PER_SECOND = 1.0  # streaming only: one loud hit does not silence the rest of a song
-BALANCE_STRENGTH_RANGE = 1.5  # the factors on β and on the energy rule at each end of the balance control
-BALANCE_ENERGY_RANGE = 10
+BALANCE_STRENGTH_RANGE = 1.2  # the factors on β and on the energy rule at each end of the balance control
+BALANCE_ENERGY_RANGE = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +87,7 @@ class Extraction:
         return np.abs(spectra[:, :, : self._bins])
 
     def push(self, magnitudes: Floats, balance: float = 0) -> tuple[Floats, Floats]:
-        """Return the share of each frame that is in P, and its energy: (frames, channels), `lookahead_frames` late."""
+        """Return the share of each (frame, channel) that is in P, and its energy, `lookahead_frames` late."""
         count, channels, _ = magnitudes.shape
         settings = self._settings
         shares = np.empty((channels, count), np.float32)
@@ -158,6 +158,12 @@ def _iterate(
         shares[arrival] = 1 - factors[iterations, newest % ring]
 
 
+def across_channels(magnitudes: Floats) -> Floats:
+    """Return the root mean square of the channels as one channel, in which opposite phases cannot cancel."""
+    linked: Floats = np.sqrt(np.square(magnitudes).mean(axis=1, keepdims=True))
+    return linked
+
+
 class _LinkedExtraction(Extraction):
     """The extraction of each channel, under the splitter's controls."""
 
@@ -168,10 +174,10 @@ class _LinkedExtraction(Extraction):
         self._controls = controls
 
     def measure(self, spectra: Spectra) -> tuple[Floats, Floats]:
-        powers = np.square(self.magnitudes(spectra))
-        link = np.float32(self._controls.stereo_link)
-        linked = np.sqrt((1 - link) * powers + link * powers.mean(axis=1, keepdims=True))
-        return self.push(linked, self._controls.balance)
+        magnitudes = self.magnitudes(spectra)
+        if self._controls.stereo_link:
+            magnitudes[:] = across_channels(magnitudes)
+        return self.push(magnitudes, self._controls.balance)
 
 
 class IterativeSeparator:

@@ -12,14 +12,14 @@ class Controls(Protocol):
         """From -1 to 1. At 0 a method has its usual threshold; above, more counts as transient."""
 
     @property
-    def stereo_link(self) -> float:
-        """From 0, where each channel decides for itself, to 1, where all decide together."""
+    def stereo_link(self) -> bool:
+        """Whether all channels decide together."""
 
 
 @dataclass(frozen=True)
 class FixedControls:
     balance: float = 0
-    stereo_link: float = 1
+    stereo_link: bool = True
 
 
 NEUTRAL = FixedControls()

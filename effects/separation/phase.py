@@ -10,11 +10,10 @@ from ..dsp.stft import StftProcessor, fast_size, hann
 from .paper_controls import NEUTRAL, Controls
 
 LOWEST_BAND_HZ = 700  # which gives the paper's six bands at 44.1 and 48 kHz
-LOWEST_BAND_WINDOW_MS = 93  # the two lowest bands; each octave above halves it
-SINGLE_WINDOW_MS = 46
+WINDOW_MS = 46  # of the single STFT and of the two lowest bands; each octave above halves it
 OVERLAP = 4
-THRESHOLD_RADIANS = 0.1  # Tss
-BALANCE_RANGE = 4  # the factor on the threshold at each end of the balance control
+THRESHOLD_RADIANS = 0.12  # Tss; the paper leaves it to the user
+BALANCE_RANGE = 2.5  # the factor on the threshold at each end of the balance control
 AFTER_ONE_STEADY_FRAME = 3  # a
 AFTER_TWO_STEADY_FRAMES = 4  # b
 
@@ -49,10 +48,8 @@ class PhaseSeparator:
         multiresolution: bool = True,
         adaptive: bool = True,
     ) -> None:
-        splits, size = 0, fast_size(SINGLE_WINDOW_MS, sample_rate, OVERLAP)
-        if multiresolution:
-            splits = round(np.log2(sample_rate / 2 / LOWEST_BAND_HZ))
-            size = fast_size(LOWEST_BAND_WINDOW_MS, sample_rate / 2**splits, OVERLAP)
+        splits = round(np.log2(sample_rate / 2 / LOWEST_BAND_HZ)) if multiresolution else 0
+        size = fast_size(WINDOW_MS, sample_rate / 2**splits, OVERLAP)
         # One frame size at each band's own rate gives each band its own time resolution.
         bands = [
             StftProcessor(
@@ -78,11 +75,10 @@ class _Selector:
 
     def __call__(self, spectra: Spectra) -> Spectra:
         deviations = self._deviation(spectra)
-        link = np.float32(self._controls.stereo_link)
-        if link and spectra.shape[1] > 1:
+        if self._controls.stereo_link and spectra.shape[1] > 1:
             magnitudes = np.abs(spectra)
             weights = magnitudes / (magnitudes.sum(axis=1, keepdims=True) + np.finfo(np.float32).tiny)
-            deviations = (1 - link) * deviations + link * (weights * deviations).sum(axis=1, keepdims=True)
+            deviations[:] = (weights * deviations).sum(axis=1, keepdims=True)
         threshold = THRESHOLD_RADIANS * BALANCE_RANGE ** -float(self._controls.balance)
         masks = np.ascontiguousarray(deviations).reshape(len(spectra), -1)
         _select(masks, self._steady_frames, threshold, *self._raises)

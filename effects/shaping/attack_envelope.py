@@ -1,10 +1,9 @@
 """When an attack is under way: a value from 0 to 1 for each frame."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..dsp.arrays import Floats
-from ..dsp.jit import kernel
+from .follower import Follower
 from .frames import TINY, FrameGrid
 
 # Each zone is judged apart, so that a hi-hat counts even under a loud bass.
@@ -25,72 +24,53 @@ HOLD_PART = 2 / 3
 LEAD_FRAMES = 0.75
 
 
-@kernel
-def excess_share(
-    magnitudes: Floats,
-    earlier: Floats,
-    past: Floats,
-    fade: np.float32,
-    weights: Floats,
-    zone_edges: NDArray[np.int64],
-) -> Floats:
-    """Return the share of each frame that stands above its recent `past`, in the zone where most does."""
-    frames, channels, bins = magnitudes.shape
-    shares = np.empty((frames, channels), np.float32)
-    for frame in range(frames):
-        for channel in range(channels):
-            now, then, ceiling = magnitudes[frame, channel], earlier[frame, channel], past[channel]
-            # Neighbouring bins count as well, so that vibrato is not an attack.
-            whole = TINY
-            for k in range(bins - 2):
-                ceiling[k + 1] = max(ceiling[k + 1] * fade, then[k], then[k + 1], then[k + 2], TINY)
-                whole += weights[k + 1] * now[k + 1]
-            best = 0.0
-            for zone in range(len(zone_edges) - 1):
-                excess = level = np.float32(0)
-                for k in range(np.uint64(zone_edges[zone]), np.uint64(zone_edges[zone + 1])):
-                    excess += weights[k] * max(now[k] - ceiling[k], np.float32(0))
-                    level += weights[k] * now[k]
-                best = max(best, float(excess / (level + MASKING_SHARE * whole)))
-            shares[frame, channel] = best
-    return shares
+class Gate:
+    """Opens with each rise of its trigger, holds, and fades."""
 
+    def __init__(self) -> None:
+        self._height = self._age = self._trigger = 0.0
 
-@kernel
-def hold_and_fade(shares: Floats, state: Floats, opening: float, hold_frames: float) -> Floats:
-    """Return an envelope that opens with each rise in `shares`, holds, and fades."""
-    envelope = np.empty_like(shares)
-    for channel in range(shares.shape[1]):
-        height, age, previous = state[channel, 0], state[channel, 1], state[channel, 2]
-        for frame in range(shares.shape[0]):
-            rise = min(max(shares[frame, channel] / opening - 1, 0.0), 1.0)
-            trigger = np.float32(rise * rise * (3 - 2 * rise))
-            age += np.float32(1)
-            value = np.float32(height * min(max(2 - (age - LEAD_FRAMES) / hold_frames, 0.0), 1.0))
-            if trigger > previous and trigger >= value:
-                height, age, value = trigger, np.float32(0), trigger
-            elif value == 0:
-                height = value  # or a longer attack length would reopen a finished attack
-            previous = trigger
-            envelope[frame, channel] = value
-        state[channel, 0], state[channel, 1], state[channel, 2] = height, age, previous
-    return envelope
+    def step(self, trigger: float, hold_frames: float) -> float:
+        self._age += 1
+        opening = self._height and self._height * min(max(2 - (self._age - LEAD_FRAMES) / hold_frames, 0), 1)
+        if trigger > self._trigger and trigger >= opening:
+            self._height, self._age, opening = trigger, 0, trigger
+        elif not opening:
+            self._height = 0  # or a longer attack length would reopen a finished attack
+        self._trigger = trigger
+        return opening
 
 
 class AttackEnvelope:
     def __init__(self, grid: FrameGrid, channels: int) -> None:
         self._grid = grid
-        bins = len(grid.frequencies_hz)
-        self._weights = (np.maximum(grid.frequencies_hz / WEIGHT_CORNER_HZ, 1) ** -0.5).astype(np.float32)
-        inner_edges = np.searchsorted(grid.frequencies_hz, ZONE_EDGES_HZ)
-        self._zone_edges = np.clip([0, *inner_edges, bins], 1, bins - 1).astype(np.int64)
-        self._past = np.zeros((channels, bins), np.float32)
-        self._hold = np.zeros((channels, 3), np.float32)
+        inner_hz = grid.frequencies_hz[1:-1]
+        self._weights = (np.maximum(inner_hz / WEIGHT_CORNER_HZ, 1) ** -0.5).astype(np.float32)
+        self._zone_starts = np.searchsorted(inner_hz, [0, *(hz for hz in ZONE_EDGES_HZ if hz < inner_hz[-1])])
+        self._past = Follower(np.maximum)
+        self._gates = [Gate() for _ in range(channels)]
 
     def follow(self, magnitudes: Floats, earlier: Floats, sensitivity: float, attack_ms: float) -> Floats:
-        """Return the envelope as (frames, channels). `earlier` is `magnitudes`, `PAST_LAG_MS` before."""
-        grid = self._grid
-        fade = grid.fade(PAST_FADE_MS)
-        shares = excess_share(magnitudes, earlier, self._past, fade, self._weights, self._zone_edges)
-        opening = OPENING_SHARE * SENSITIVITY_SPAN ** (0.5 - sensitivity)
-        return hold_and_fade(shares, self._hold, opening, HOLD_PART * attack_ms / grid.hop_ms)
+        """Return the envelope as (frames, channels, 1). `earlier` is `magnitudes`, `PAST_LAG_MS` before."""
+        opening_share = OPENING_SHARE * SENSITIVITY_SPAN ** (0.5 - sensitivity)
+        rise = (self._excess_share(magnitudes, earlier) / opening_share - 1).clip(0, 1)
+        triggers = rise * rise * (3 - 2 * rise)
+        hold_frames = HOLD_PART * attack_ms / self._grid.hop_ms
+        envelope = np.empty((*triggers.shape, 1), np.float32)
+        for channel, (gate, column) in enumerate(zip(self._gates, triggers.T.tolist(), strict=False)):
+            envelope[:, channel, 0] = [gate.step(trigger, hold_frames) for trigger in column]
+        return envelope
+
+    def _excess_share(self, magnitudes: Floats, earlier: Floats) -> Floats:
+        """Return the share of each frame that stands above its recent past, in the zone where most does."""
+        # Neighbouring bins count as well, so that vibrato is not an attack.
+        nearby = np.maximum(np.maximum(earlier[..., :-2], earlier[..., 2:]), earlier[..., 1:-1])
+        past = self._past.follow(nearby, self._grid.fade(PAST_FADE_MS))
+        now = magnitudes[..., 1:-1]
+        levels, excess = self._zone_sums(now), self._zone_sums(np.maximum(now, past) - past)
+        shares: Floats = excess / (levels + MASKING_SHARE * levels.sum(axis=-1, keepdims=True) + TINY)
+        return shares.max(axis=-1)
+
+    def _zone_sums(self, values: Floats) -> Floats:
+        sums: Floats = np.add.reduceat(values * self._weights, self._zone_starts, axis=-1)
+        return sums

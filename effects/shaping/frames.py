@@ -44,11 +44,15 @@ class FrameGrid:
         return np.float32(math.exp(-self.hop_ms / time_constant_ms))
 
 
-def linked_magnitudes(spectra: Spectra, linked: bool) -> Floats:
-    """Return magnitudes; when `linked`, every channel gets the RMS of all, and so the same treatment."""
+def power_of(spectra: Spectra) -> Floats:
     magnitudes: Floats = np.abs(spectra)
-    channels = spectra.shape[1]
-    if linked and channels > 1:
-        power = np.einsum("fck,fck->fk", magnitudes, magnitudes)
-        magnitudes[:] = np.sqrt(power / np.float32(channels))[:, None]
-    return magnitudes
+    return np.square(magnitudes, out=magnitudes)
+
+
+def link(values: Floats, linked: bool) -> Floats:
+    """Return the mean of the channels as one channel when `linked`, so that all get the same treatment."""
+    channels = values.shape[1]
+    if not linked or channels == 1:
+        return values
+    total: Floats = np.add.reduce(values, axis=1, keepdims=True)
+    return total * np.float32(1 / channels)

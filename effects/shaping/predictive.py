@@ -9,7 +9,7 @@ from ..dsp.buffers import FrameHistory
 from .attack_envelope import PAST_LAG_MS, AttackEnvelope
 from .attack_part import AttackPart
 from .bands import NEPERS_PER_DB, BandCurve
-from .frames import FrameGrid, linked_magnitudes
+from .frames import TINY, FrameGrid, link, power_of
 from .tail_part import TailPart
 
 if TYPE_CHECKING:
@@ -27,22 +27,23 @@ class PredictiveMethod:
         self._settings = settings
         self._history = FrameHistory(grid.frames(PAST_LAG_MS))
         self._envelope = AttackEnvelope(grid, channels)
-        self._attacks = AttackPart(grid, channels)
-        self._tails = TailPart(grid, channels)
+        self._attacks = AttackPart(grid)
+        self._tails = TailPart(grid)
         self._attack_curve = BandCurve(grid.frequencies_hz)
         self._sustain_curve = BandCurve(grid.frequencies_hz)
 
     def change(self, spectra: Spectra) -> Spectra:
         """Return what must be added to `spectra` to shape them."""
-        settings = self._settings
+        settings, frames = self._settings, len(spectra)
         attack_db = self._attack_curve.sloped_db(settings.attack_db, settings.attack_bands_db)
         sustain_db = self._sustain_curve.sloped_db(settings.sustain_db, settings.sustain_bands_db)
 
-        magnitudes = linked_magnitudes(spectra, settings.stereo_link)
-        earlier = self._history.extend(magnitudes)[: len(spectra)]
+        recent_power = link(self._history.extend(power_of(spectra)), settings.stereo_link) + TINY * TINY
+        recent = np.sqrt(recent_power)
+        power, magnitudes, earlier = recent_power[-frames:], recent[-frames:], recent[:frames]
         envelope = self._envelope.follow(magnitudes, earlier, settings.sensitivity, settings.attack_ms)
-        attack = self._attacks.extract(spectra, magnitudes, earlier, envelope, settings.stereo_link)
-        tail_weights = self._tails.weights(magnitudes, float(sustain_db.max()))
+        attack = self._attacks.extract(spectra, power, earlier, envelope)
+        tail_weights = self._tails.weights(power, float(sustain_db.max()))
 
         change: Spectra = attack * np.expm1(NEPERS_PER_DB * attack_db)
         if sustain_db.any():

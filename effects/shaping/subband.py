@@ -8,7 +8,8 @@ from ..dsp.arrays import Floats, Spectra, db_to_gain
 from ..dsp.buffers import FrameHistory
 from . import subband_equations as equations
 from .bands import NEPERS_PER_DB, BandCurve
-from .frames import TINY, FrameGrid, linked_magnitudes
+from .follower import Follower
+from .frames import TINY, FrameGrid, link, power_of
 
 if TYPE_CHECKING:
     from ..transient_shaper import TransientShaper
@@ -23,7 +24,7 @@ SENSITIVITY_SPAN = 16.0
 class SubbandMethod:
     def __init__(self, settings: "TransientShaper", sample_rate: float, channels: int) -> None:
         self.grid = grid = FrameGrid(sample_rate, WINDOW_MS, live=settings.live)
-        self._settings = settings
+        self._settings, self._channels = settings, channels
         self._curve = BandCurve(grid.frequencies_hz)
         count = settings.subbands
         bands = self._curve.indices(count) if count else np.arange(len(grid.frequencies_hz))
@@ -38,8 +39,8 @@ class SubbandMethod:
         self._predictors = FrameHistory(2)
         self._detections = FrameHistory(self._median_frames - 1)
         self._waiting = FrameHistory(self.lookahead_frames)
-        self._detection_peak = np.zeros((channels, len(self._band_starts)), np.float32)
-        self._magnitude_peak = np.zeros((channels, 1), np.float32)
+        self._detection_peak = Follower(np.maximum)
+        self._magnitude_peak = Follower(np.maximum)
 
     def change(self, spectra: Spectra) -> Spectra:
         """Return what must be added to `spectra` to shape them, `lookahead_frames` late."""
@@ -49,7 +50,7 @@ class SubbandMethod:
         depth = equations.MAPPINGS[settings.mapping](transience)[:, :, self._band_of_bin]
 
         spectra = self._waiting.extend(spectra)[: len(spectra)]
-        gains = self._attack_gains(linked_magnitudes(spectra, settings.stereo_link), depth)
+        gains = self._attack_gains(np.sqrt(link(power_of(spectra), settings.stereo_link)), depth)
         # The paper has no sustain control; here it acts on whatever is not transient.
         sustain_db = self._curve.stepped_db(settings.sustain_db, settings.sustain_bands_db)
         if sustain_db.any():
@@ -60,23 +61,24 @@ class SubbandMethod:
     def _detection(self, spectra: Spectra) -> Floats:
         """Return eq. 6 as (frames, channels, bands)."""
         distance = self._band_sums(equations.complex_distance(self._predictors.extend(spectra)))
-        weighted = equations.energy_weighted(distance, self._band_sums(np.abs(spectra) ** 2))
-        return weighted / equations.running_peak(weighted, self._detection_peak, self._peak_fade())
+        weighted = equations.energy_weighted(distance, self._band_sums(power_of(spectra)))
+        return weighted / self._running_peak(self._detection_peak, weighted)
 
     def _band_sums(self, values: Floats) -> Floats:
-        sums: Floats = np.add.reduceat(values, self._band_starts, axis=-1)
-        if self._settings.stereo_link:
-            sums[:] = sums.mean(axis=1, keepdims=True)
-        return sums
+        return link(np.add.reduceat(values, self._band_starts, axis=-1), self._settings.stereo_link)
 
-    def _peak_fade(self) -> float:
-        return db_to_gain(-self._settings.peak_fade_db_per_s * self.grid.hop_ms / 1000)
+    def _running_peak(self, follower: Follower, values: Floats) -> Floats:
+        """Return eq. 7, but for a slow fade, without which one loud moment would mute the effect for good."""
+        fade = db_to_gain(-self._settings.peak_fade_db_per_s * self.grid.hop_ms / 1000)
+        return follower.follow(values + TINY, np.float32(fade))
 
     def _relative_transience(self, detection: Floats) -> Floats:
         """Return eq. 10, `lookahead_frames` late."""
         if self._fixed:
             return detection - np.float32(self._settings.fixed_threshold)
-        recent = self._detections.extend(detection)
+        # The history holds every channel, so that the link may change in mid-stream.
+        every_channel = np.broadcast_to(detection, (len(detection), self._channels, detection.shape[2]))
+        recent = link(self._detections.extend(every_channel), self._settings.stereo_link)
         median = equations.running_median(recent, self._median_frames)
         judged = recent[self._median_frames - 1 - self.lookahead_frames :][: len(detection)]
         transience: Floats = judged - np.float32(self._settings.median_scale) * median
@@ -86,7 +88,7 @@ class SubbandMethod:
         """Return the gain of each bin under eq. 11 and the chosen law."""
         settings = self._settings
         strongest = magnitudes.max(axis=-1, keepdims=True)
-        peaks = equations.running_peak(strongest, self._magnitude_peak, self._peak_fade())
+        peaks = self._running_peak(self._magnitude_peak, strongest)
         scaled = np.maximum(magnitudes * (np.float32(PEAK_MAGNITUDE) / peaks), TINY)
 
         g = np.exp(NEPERS_PER_DB * self._curve.stepped_db(settings.attack_db, settings.attack_bands_db))

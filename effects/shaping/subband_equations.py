@@ -28,14 +28,6 @@ def energy_weighted(distance: Floats, energy: Floats) -> Floats:
     return weighted
 
 
-def running_peak(values: Floats, peak: Floats, fade: float) -> Floats:
-    """Return eq. 7, carried on from `peak`, which is updated. With a `fade` of 1 it never forgets."""
-    peaks = np.empty_like(values)
-    for frame, value in enumerate(values):
-        peaks[frame] = np.maximum(peak * np.float32(fade), value + TINY, out=peak)
-    return peaks
-
-
 def running_median(values: Floats, frames: int) -> Floats:
     """Return the median of eq. 8 for each run of `frames` frames."""
     ordered = np.sort(sliding_window_view(np.moveaxis(values, 0, -1).copy(), frames, axis=-1))

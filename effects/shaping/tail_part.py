@@ -1,74 +1,54 @@
-"""What belongs to a tail: sound that has fallen well below the last peak and is not a held note."""
+"""What belongs to a tail: sound that has fallen below its last peak and is not a held note.
+
+It is judged in bands. Single bins flicker, and a gain that followed them would warble.
+"""
 
 import numpy as np
 
 from ..dsp.arrays import Floats
-from ..dsp.jit import kernel
+from .follower import Follower
 from .frames import TINY, FrameGrid
 
-# Time constants of power: the first smooths the ripple of low notes, the second remembers the last hit.
+BANDS_PER_OCTAVE = 1.0
+NARROWEST_BAND_HZ = 150.0
+# Time constants of power: the first smooths ripple, the second remembers the last hit.
 LEVEL_FADE_MS = 20.0
 PEAK_FADE_MS = 800.0
 # The tail starts this far below the peak, so the body of a hit and the ripple of steady sound are left alone.
 TAIL_START_DB = 2.0
 # The fall over which a tail takes its full gain. Large boosts take longer, so as not to outrun the decay.
 LEAST_TAIL_FALL_DB = 6.0
-# A bin's envelope rides over noise and beating; its floor rises this slowly, so only held notes lift it.
-BIN_FADE_MS = 40.0
+# The floor of a band rises this slowly, so that only held notes lift it.
 FLOOR_RISE_MS = 700.0
-
-
-@kernel
-def fall_from_peak(
-    magnitudes: Floats, state: Floats, level_fade: np.float32, peak_fade: np.float32
-) -> Floats:
-    """Return how many dB each frame lies below the recent peak, as (frames, channels)."""
-    frames, channels, bins = magnitudes.shape
-    falls_db = np.empty((frames, channels), np.float32)
-    for frame in range(frames):
-        for channel in range(channels):
-            now, power = magnitudes[frame, channel], TINY * TINY
-            for k in range(bins):
-                power += now[k] * now[k]
-            state[channel, 0] = max(state[channel, 0] * level_fade, power)
-            state[channel, 1] = max(state[channel, 1] * peak_fade, power)
-            falls_db[frame, channel] = 10 * (np.log10(state[channel, 1]) - np.log10(state[channel, 0]))
-    return falls_db
-
-
-@kernel
-def unheld_share(
-    magnitudes: Floats, levels: Floats, floors: Floats, fade: np.float32, rise: np.float32
-) -> Floats:
-    """Return the share of each bin's power that lies above its long-standing floor."""
-    frames, channels, bins = magnitudes.shape
-    shares = np.empty((frames, channels, bins), np.float32)
-    for frame in range(frames):
-        for channel in range(channels):
-            now, level, floor = magnitudes[frame, channel], levels[channel], floors[channel]
-            out = shares[frame, channel]
-            for k in range(bins):
-                level[k] = max(level[k] * fade, now[k], TINY)
-                floor[k] = min(level[k], floor[k] + rise * (level[k] - floor[k]))
-                held = floor[k] / level[k]
-                out[k] = np.float32(1) - held * held
-    return shares
-
+MODE=0
+FM=1.0
 
 class TailPart:
-    def __init__(self, grid: FrameGrid, channels: int) -> None:
+    def __init__(self, grid: FrameGrid) -> None:
         self._grid = grid
-        self._level_and_peak = np.zeros((channels, 2), np.float32)
-        self._levels = np.zeros((channels, len(grid.frequencies_hz)), np.float32)
-        self._floors = np.zeros_like(self._levels)
+        octaves = np.log2(1 + grid.frequencies_hz / NARROWEST_BAND_HZ)
+        _, self._starts, widths = np.unique(
+            np.floor(octaves * BANDS_PER_OCTAVE), return_index=True, return_counts=True
+        )
+        places = np.interp(np.arange(len(octaves)), self._starts + (widths - 1) / 2, np.arange(len(widths)))
+        self._repeats = np.bincount(places.astype(int), minlength=len(widths))
+        self._fractions = (places % 1).astype(np.float32)
+        self._level, self._peak, self._floor = (Follower(np.maximum) for _ in range(3))
 
-    def weights(self, magnitudes: Floats, largest_gain_db: float) -> Floats:
+    def weights(self, power: Floats, largest_gain_db: float) -> Floats:
         """Return how much of the sustain gain each bin takes, from 0 to 1."""
         grid = self._grid
-        level_fade, peak_fade = grid.fade(LEVEL_FADE_MS), grid.fade(PEAK_FADE_MS)
-        falls_db = fall_from_peak(magnitudes, self._level_and_peak, level_fade, peak_fade)
-        rise = np.float32(1) - grid.fade(FLOOR_RISE_MS)
-        weights = unheld_share(magnitudes, self._levels, self._floors, grid.fade(BIN_FADE_MS), rise)
-        depth = (falls_db - TAIL_START_DB) / max(LEAST_TAIL_FALL_DB, largest_gain_db)
-        weights *= depth.clip(0, 1)[:, :, None]
-        return weights
+        bands = np.add.reduceat(power, self._starts, axis=-1)
+        level = self._level.follow(bands, grid.fade(LEVEL_FADE_MS))
+        peak = self._peak.follow(bands, grid.fade(PEAK_FADE_MS))
+        floor = 1 / self._floor.follow(1 / level, grid.fade(FLOOR_RISE_MS))
+        fall_db = 10 * (np.log10(peak) - np.log10(level))
+        if MODE: fall_db = np.maximum(fall_db*(MODE-1), 10*np.log10(peak.sum(-1,keepdims=True)/level.sum(-1,keepdims=True)))
+        depth = ((fall_db - TAIL_START_DB) / max(LEAST_TAIL_FALL_DB, largest_gain_db)).clip(0, 1)
+        return self._spread(depth * (1 - FM*floor / level).clip(0,1))
+
+    def _spread(self, values: Floats) -> Floats:
+        """Return a value for each bin, sloping between the centres of the bands."""
+        slopes = np.diff(values, append=values[..., -1:])
+        spread: Floats = values.repeat(self._repeats, -1) + slopes.repeat(self._repeats, -1) * self._fractions
+        return spread

@@ -1,4 +1,4 @@
-"""The chunk structure that WAV (RIFF, RIFX, RF64) and AIFF share."""
+"""The chunk structure of WAV (RIFF, RIFX, RF64) and AIFF, and of their cousins CAF and Wave64."""
 
 import os
 import struct
@@ -18,6 +18,8 @@ FORM_HEADER_BYTES = 12
 _PLACEHOLDER_SIZES = (SIZE_UNKNOWN, 0x7FFFFFFF, 0x80000000)
 _SOX_PLACEHOLDER, _SOX_ROUNDING_BYTES = 0x7FFFF000, 512
 _AUDIO_CHUNKS = (b"data", b"SSND")
+_CAF_START, _CAF_HEADER = 8, struct.Struct(">4sq")
+_W64_START, _W64_HEADER = 40, struct.Struct("<4s12xQ")
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class ChunkFile:
     def __init__(self, file: BinaryIO, start: int = 0) -> None:
         self._file = file
         self._end = file.seek(0, os.SEEK_END)
-        header = self._read_at(start, FORM_HEADER_BYTES)
+        header = read_at(self._file, start, FORM_HEADER_BYTES)
         self.magic, self.form = header[:4], header[8:]
         self.order: ByteOrder = ">" if self.magic in (b"RIFX", b"FORM") else "<"
         (self._form_size,) = unpack(self.order + "4xI", header, "header")
@@ -52,17 +54,13 @@ class ChunkFile:
         return chunk
 
     def read(self, chunk: Chunk, limit_bytes: int) -> bytes:
-        return self._read_at(chunk.offset, min(chunk.size, limit_bytes))
-
-    def _read_at(self, offset: int, size: int) -> bytes:
-        self._file.seek(offset)
-        return self._file.read(size)
+        return read_at(self._file, chunk.offset, min(chunk.size, limit_bytes))
 
     def _walk(self, position: int) -> None:
         while self._starts_chunk(position):
             if len(self.chunks) == MAX_CHUNKS:
                 raise BadAudio(f"it has more chunks than the limit of {MAX_CHUNKS}")
-            name, size = struct.unpack(self.order + "4sI", self._read_at(position, HEADER_BYTES))
+            name, size = struct.unpack(self.order + "4sI", read_at(self._file, position, HEADER_BYTES))
             offset = position + HEADER_BYTES
             if name in _AUDIO_CHUNKS and not self.find(name):
                 size = self._audio_size(offset, size)
@@ -79,13 +77,13 @@ class ChunkFile:
             self.notes.append("it ends early, after the audio; some metadata may be missing")
 
     def _starts_chunk(self, position: int) -> bool:
-        header = self._read_at(position, HEADER_BYTES)
+        header = read_at(self._file, position, HEADER_BYTES)
         return len(header) == HEADER_BYTES and all(32 <= byte < 127 for byte in header[:4])
 
     def _fits(self, position: int) -> bool:
         if not self._starts_chunk(position):
             return False
-        size: int = struct.unpack(self.order + "4xI", self._read_at(position, HEADER_BYTES))[0]
+        size: int = struct.unpack(self.order + "4xI", read_at(self._file, position, HEADER_BYTES))[0]
         return position + HEADER_BYTES + size <= self._end
 
     def _audio_size(self, offset: int, size: int) -> int:
@@ -108,6 +106,38 @@ class ChunkFile:
         return size
 
 
+def caf_chunks(file: BinaryIO) -> Iterator[Chunk]:
+    """A negative size means "to the end"."""
+    position = _CAF_START
+    for _ in range(MAX_CHUNKS):
+        header = read_at(file, position, _CAF_HEADER.size)
+        if len(header) < _CAF_HEADER.size:
+            return
+        name, size = _CAF_HEADER.unpack(header)
+        yield Chunk(name, position + _CAF_HEADER.size, size)
+        if size < 0:
+            return
+        position += _CAF_HEADER.size + size
+
+
+def w64_chunks(file: BinaryIO) -> Iterator[Chunk]:
+    """Names are GUIDs, which start with the name of their WAV twin."""
+    position = _W64_START
+    for _ in range(MAX_CHUNKS):
+        header = read_at(file, position, _W64_HEADER.size)
+        if len(header) < _W64_HEADER.size:
+            return
+        name, size = _W64_HEADER.unpack(header)
+        yield Chunk(name, position + _W64_HEADER.size, size - _W64_HEADER.size)
+        position += -(-size // 8) * 8
+
+
+def read_at(file: BinaryIO, offset: int, size: int) -> bytes:
+    """A damaged header can name an offset too large to seek to."""
+    file.seek(min(offset, file.seek(0, os.SEEK_END)))
+    return file.read(size)
+
+
 def unpack(layout: str, data: bytes, what: str, offset: int = 0) -> tuple[Any, ...]:
     """`struct.unpack_from`, with an error that names the part of the file."""
     try:
@@ -116,16 +146,19 @@ def unpack(layout: str, data: bytes, what: str, offset: int = 0) -> tuple[Any, .
         raise BadAudio(f"its {what} is cut short") from None
 
 
-def subchunks(data: bytes, order: ByteOrder) -> Iterator[tuple[bytes, bytes]]:
+def subchunks(data: bytes, order: ByteOrder, most: int) -> Iterator[tuple[bytes, bytes]]:
     """The names and bodies inside a LIST chunk."""
     position = 0
-    while position + HEADER_BYTES <= len(data):
+    for _ in range(most + 1):
+        if position + HEADER_BYTES > len(data):
+            return
         name, size = struct.unpack_from(order + "4sI", data, position)
         position += HEADER_BYTES
         yield name, data[position : position + size]
         position += size
         if size % 2 and not data[position : position + 1].isalpha():
             position += 1
+    raise BadAudio(f"its list has more entries than the limit of {most}")
 
 
 def pack_chunk(name: bytes, body: bytes, order: ByteOrder = "<") -> bytes:

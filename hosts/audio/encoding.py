@@ -5,13 +5,8 @@ from pathlib import Path
 
 from ..atomic import PathLike
 from ..errors import UserError
-from .info import (
-    MAX_CHANNELS,
-    MAX_SAMPLE_RATE_HZ,
-    MIN_SAMPLE_RATE_HZ,
-    USUAL_CHANNEL_MASKS,
-    AudioInfo,
-)
+from .info import MAX_CHANNELS, MAX_SAMPLE_RATE_HZ, MIN_SAMPLE_RATE_HZ, AudioInfo
+from .layouts import is_implied
 
 BIT_DEPTHS = ("8", "16", "24", "32", "float", "double")
 MAX_QUALITY = 10
@@ -75,11 +70,6 @@ class Encoding:
         return self.bit_depth is None
 
     @property
-    def has_unusual_mask(self) -> bool:
-        """Whether the channel mask says something that the channel count does not."""
-        return _is_unusual(self.channel_mask, self.channels)
-
-    @property
     def can_clip(self) -> bool:
         return not self.is_float
 
@@ -113,16 +103,16 @@ def choose_encoding(
     notes: list[str] = []
     try:
         if channels > form.max_channels:
-            raise ValueError(f"{form.name} holds at most {form.max_channels} channels, not {channels}")
+            raise ValueError(
+                f"{form.name} holds at most {form.max_channels} channels, not {channels}; write WAV instead"
+            )
         rate = _choose_rate(form, info.sample_rate, sample_rate, notes)
         depth = _choose_depth(form, info, bit_depth, notes)
         quality = _choose_quality(form, quality, notes)
     except ValueError as error:
         raise UserError(f"cannot write {path}: {error}") from None
     mask = info.channel_mask if channels == info.channels else None
-    # Lossy formats imply the usual layout for their channel count, and AIFF implies none.
-    is_mask_lost = _is_unusual(mask, channels) or (form is _AIFF and mask and channels > 2)
-    if is_mask_lost and form.container not in ("wav", "rf64", "flac"):
+    if form.codec not in ("pcm", "flac") and not is_implied(mask, channels):
         notes.append(f"{form.name} cannot hold the channel mask 0x{mask:X}; the channels keep their order")
     return Encoding(
         container=form.container,
@@ -180,6 +170,8 @@ def _choose_depth(form: _Format, info: AudioInfo, asked: int | str | None, notes
     # Few players open 32-bit FLAC, so it is written only on request or from its like.
     is_rare = form.codec == "flac" and depth == "32" and info.container != "flac"
     if depth in form.depths and not is_rare:
+        if info.bit_depth % 8:
+            notes.append(f"the {info.bit_depth}-bit input is written as {depth}-bit {form.name}")
         return depth
     kind = "float" if info.is_float else "integer"
     notes.append(f"the {info.bit_depth}-bit {kind} input is written as 24-bit {form.name}")
@@ -195,9 +187,3 @@ def _choose_quality(form: _Format, asked: float | None, notes: list[str]) -> flo
         notes.append(f"{form.name} is lossless; the quality setting is not used")
         return None
     return asked
-
-
-def _is_unusual(mask: int | None, channels: int) -> bool:
-    if mask is None or (mask == 0 and channels <= 2):
-        return False
-    return mask != USUAL_CHANNEL_MASKS.get(channels)

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from typing import BinaryIO
 
 from .chunks import MAX_CHUNKS, unpack
-from .info import USUAL_CHANNEL_MASKS, AudioInfo, BadAudio
+from .encoding import Encoding
+from .info import AudioInfo, BadAudio
+from .layouts import flac_mask
 
 STREAMINFO, APPLICATION, VORBIS_COMMENT, CUESHEET, PICTURE = 0, 2, 4, 5, 6
 CHANNEL_MASK_TAG = "WAVEFORMATEXTENSIBLE_CHANNEL_MASK"
@@ -27,7 +29,7 @@ def read_flac_header(file: BinaryIO, start: int) -> FlacHeader:
     (packed,) = unpack(">10xQ", bodies.get(STREAMINFO, b""), "FLAC header")
     # 20 bits of rate, 3 of channels less one, 5 of depth less one, 36 of length.
     channels = (packed >> 41 & 0x7) + 1
-    mask = USUAL_CHANNEL_MASKS[channels] if channels > 2 else None
+    mask = flac_mask(channels) if channels > 2 else None
     comments = bodies.get(VORBIS_COMMENT, b"")
     if match := _MASK_COMMENT.search(comments):
         mask = int(match[1], 16)
@@ -40,6 +42,12 @@ def read_flac_header(file: BinaryIO, start: int) -> FlacHeader:
         channel_mask=mask,
     )
     return FlacHeader(info, b"=" in comments or PICTURE in bodies, frozenset(bodies))
+
+
+def needs_mask_tag(encoding: Encoding) -> bool:
+    mask, channels = encoding.channel_mask, encoding.channels
+    is_stated = mask is not None and (mask != 0 or channels > 2)
+    return encoding.codec == "flac" and is_stated and mask != flac_mask(channels)
 
 
 def _blocks(file: BinaryIO, start: int) -> Iterator[tuple[int, bytes]]:

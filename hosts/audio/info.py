@@ -9,17 +9,6 @@ MAX_DURATION_H = 48
 
 _FLOAT32_PRECISION_BITS = 24
 
-# WAV speaker masks for the layouts that FLAC and Ogg imply by their channel count.
-USUAL_CHANNEL_MASKS = {1: 0x4, 2: 0x3, 3: 0x7, 4: 0x33, 5: 0x37, 6: 0x3F, 7: 0x70F, 8: 0x63F}
-# For each place in a Vorbis stream, the WAV channel that goes there (Vorbis I, section 4.3.9).
-VORBIS_ORDER = {
-    3: [0, 2, 1],
-    5: [0, 2, 1, 3, 4],
-    6: [0, 2, 1, 4, 5, 3],
-    7: [0, 2, 1, 5, 6, 4, 3],
-    8: [0, 2, 1, 6, 7, 4, 5, 3],
-}
-
 
 class BadAudio(Exception):
     """What is wrong with a file. The reader adds the file's name."""

@@ -24,7 +24,7 @@ class PcmFormat:
 
     @property
     def is_supported(self) -> bool:
-        return self.width_bytes in ((4, 8) if self.is_float else (1, 2, 3, 4))
+        return self.width_bytes in ((4, 8) if self.is_float else (1, 2, 3, 4, 8))
 
     @property
     def _dtype(self) -> str:

@@ -35,6 +35,7 @@ def brandt(
     order: int = 16,
     window_ms: float = 80,
     shortest_ms: float = 30,
+    rises_only: bool = True,
     hop_ms: float = HOP_MS,
     floor_db: float = -60,
 ) -> CurveStream:
@@ -58,6 +59,8 @@ def brandt(
         _segment_costs(past_matrices.extend(products(frames)), shortest, costs)
         heads = past_costs.extend(costs)[rows + window - shortest - tails, window - tails]
         ratios = (costs[:, window:] - heads - costs[:, tails]) / window
+        if rises_only:
+            ratios *= costs[:, tails] / tails > heads / (window - tails)
         return np.asarray(past_ratios.extend(ratios)[rows + tails - shortest, tails - shortest].max(axis=1))
 
     return products.curve(sample_rate, channels, measure, window - shortest - 1)
@@ -71,6 +74,7 @@ def divergence(
     order: int = 16,
     window_ms: float = 30,
     restart: float = 0.3,
+    rises_only: bool = True,
     hop_ms: float = HOP_MS,
     floor_db: float = -60,
 ) -> CurveStream:
@@ -88,14 +92,14 @@ def divergence(
 
     def measure(frames: Floats) -> Values:
         ratios = np.zeros(len(frames))
-        _divergences(past_matrices.extend(products(frames)), growing, state, float(restart), ratios)
+        _divergences(past_matrices.extend(products(frames)), growing, state, float(restart), bool(rises_only), ratios)
         return ratios
 
     return products.curve(sample_rate, channels, measure, window // 2)
 
 
 class _Products:
-    """The mean lagged products of the hop that starts at each frame's centre, with the predicted sample last."""
+    """The mean lagged products of the hop from each frame's centre, with the predicted sample last."""
 
     def __init__(self, order: int, hop_ms: float, floor_db: float) -> None:
         self._order = check_integer("order", order, 1, HIGHEST_ORDER)
@@ -177,7 +181,7 @@ def _error_elsewhere(reduced: Doubles, products: Doubles, taps: Doubles) -> floa
 
 @kernel
 def _divergences(
-    matrices: Doubles, growing: Doubles, state: Doubles, restart: float, ratios: Doubles
+    matrices: Doubles, growing: Doubles, state: Doubles, restart: float, rises_only: bool, ratios: Doubles
 ) -> None:
     window = len(matrices) - len(ratios) + 1
     sliding, reduced, taps = np.zeros(growing.shape), np.zeros(growing.shape), np.zeros(len(growing))
@@ -195,3 +199,5 @@ def _divergences(
             state[0] = state[1] = 0
         else:
             state[1] = ratios[now]
+        if rises_only and error_a < variance_a:
+            ratios[now] = 0

@@ -77,7 +77,7 @@ def phase_spread(
 
 
 class _AudibleDeviations:
-    """The size of eq. 8 as (frames, bins). Channels count by their power, so a silent one does not dilute it."""
+    """The size of eq. 8 as (frames, bins). Channels count by their power: a silent one adds nothing."""
 
     def __init__(self, stft: Spectrogram, lag_ms: float, floor_db: float) -> None:
         self._deviation = PhaseDeviation(stft.steps(lag_ms))

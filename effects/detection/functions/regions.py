@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ...dsp.arrays import Floats
 from ...dsp.stft import forward
-from ...separation.iterative import LEAST_ENERGY_SHARE, TABLE_2, Extraction, IterativeSettings
+from ...separation.iterative import LEAST_ENERGY_SHARE, TABLE_2, Extraction, IterativeSettings, across_channels
 from ..curve import CurveStream, DetectionCurve
 from .framing import FrameCurve, Values, detection_function
 
@@ -19,7 +19,7 @@ def iterative(sample_rate: float, channels: int, *, settings: IterativeSettings 
 
     def measure(frames: Floats) -> Values:
         magnitudes = extraction.magnitudes(forward(np.multiply(frames, extraction.window, order="C")))
-        _, energies = extraction.push(np.sqrt(np.square(magnitudes).mean(axis=1, keepdims=True)))
+        _, energies = extraction.push(across_channels(magnitudes))
         return energies[:, 0]
 
     size = len(extraction.window)

@@ -9,14 +9,14 @@ from ...dsp.buffers import FrameHistory
 from ..checks import check_number
 from ..curve import CurveStream
 from ..peaks import EXPONENTS
-from .framing import HOP_MS, TINY_POWER, Earlier, Spectrogram, Values, detection_function, power_of
+from .framing import HOP_MS, TINY_POWER, Earlier, RunningFloor, Spectrogram, Values, detection_function, power_of
 
 
 @detection_function
 def hfc(
     sample_rate: float, channels: int, *, window_ms: float = 23, hop_ms: float = HOP_MS, max_hz: float = 20000
 ) -> CurveStream:
-    """High-frequency content: each bin's power, weighted by its frequency in kHz (Bello et al. 2005, eq. 4)."""
+    """High-frequency content: each bin's power times its frequency in kHz (Bello et al. 2005, eq. 4)."""
     stft = Spectrogram(sample_rate, channels, window_ms, hop_ms, max_hz)
     return stft.curve(lambda spectra: frequency_weighted(power_of(spectra), stft.frequencies_hz))
 
@@ -74,6 +74,7 @@ def novelty(
     kernel_ms: float = 30,
     exponent: float = 0.5,
     max_hz: float = 16000,
+    floor_db: float = -60,
 ) -> CurveStream:
     """Foote's novelty: a checkerboard kernel along the similarity matrix (Bello et al. 2005, III-A.2).
 
@@ -87,10 +88,11 @@ def novelty(
     offsets = np.arange(-reach, reach + 1)
     signed_taper = np.sign(offsets) * np.exp(-2 * (offsets / reach) ** 2)
     signed_taper = (signed_taper / signed_taper[reach:].sum()).astype(np.float32)
-    history = FrameHistory(2 * reach)
+    history, floor = FrameHistory(2 * reach), RunningFloor(floor_db, stft.rate_hz)
 
     def measure(spectra: Spectra) -> Values:
-        features = power_of(spectra).mean(axis=1) ** np.float32(exponent / 2)
+        powers = power_of(spectra).mean(axis=1)
+        features = (powers + floor(powers.max(axis=1))[:, None]) ** np.float32(exponent / 2)
         lengths = np.sqrt(np.square(features, dtype=np.float64).sum(axis=1, keepdims=True) + TINY_POWER)
         directions = history.extend(features / lengths.astype(np.float32))
         # The kernel is the outer product of the signed taper, so the matrix need never be formed.

@@ -4,12 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
-from ..chunks import FORM_HEADER_BYTES, ChunkFile, unpack
+from ..chunks import FORM_HEADER_BYTES, MAX_CHUNKS, ChunkFile, caf_chunks, read_at, unpack
 from ..flac import read_flac_header
 from ..info import BadAudio, check_limits
+from ..layouts import APPLE_LAYOUT, mask_of_apple_layout
 from .base import Decoder
-from .completeness import check_au, check_caf, check_mp4, check_ogg, check_w64
-from .mpeg import read_mp3_length
+from .completeness import check_asf, check_au, check_caf, check_matroska, check_mp4, check_ogg, check_w64
+from .mpeg import FIRST_FRAME_BYTES, has_length_frame, read_mp3_length, starts_with_frame
 from .uncompressed import open_aiff, open_wav
 
 if TYPE_CHECKING:
@@ -18,24 +19,32 @@ if TYPE_CHECKING:
 _ID3_HEADER_BYTES = 10
 _ID3_HAS_FOOTER = 0x10
 _OGG_FIRST_PAGE_BYTES = 64
-_SIZE_CHECKS = {b"caff": check_caf, b"riff": check_w64, b".snd": check_au}
+_SIZE_CHECKS = {
+    b"caff": check_caf,
+    b"riff": check_w64,
+    b".snd": check_au,
+    bytes.fromhex("1a45dfa3"): check_matroska,
+    bytes.fromhex("3026b275"): check_asf,
+}
+_WAVE_MP3 = 0x55
 _SNDFILE_FLAC_BITS = (8, 16, 24)
 
 
 def content_start(file: BinaryIO) -> int:
     """Where the content begins: taggers put ID3 in front of all kinds of files."""
-    file.seek(0)
-    header = file.read(_ID3_HEADER_BYTES)
-    if len(header) < _ID3_HEADER_BYTES or not header.startswith(b"ID3"):
-        return 0
-    size = sum((byte & 0x7F) << 7 * place for place, byte in enumerate(reversed(header[6:])))
-    return size + _ID3_HEADER_BYTES * (2 if header[5] & _ID3_HAS_FOOTER else 1)
+    start = 0
+    for _ in range(MAX_CHUNKS):
+        header = read_at(file, start, _ID3_HEADER_BYTES)
+        if len(header) < _ID3_HEADER_BYTES or not header.startswith(b"ID3"):
+            break
+        start += sum((byte & 0x7F) << 7 * place for place, byte in enumerate(reversed(header[6:])))
+        start += _ID3_HEADER_BYTES * (2 if header[5] & _ID3_HAS_FOOTER else 1)
+    return start
 
 
 def choose_decoder(path: Path, file: BinaryIO, notes: list[str]) -> Decoder:
     start = content_start(file)
-    file.seek(start)
-    head = file.read(FORM_HEADER_BYTES)
+    head = read_at(file, start, FORM_HEADER_BYTES)
     magic, form = head[:4], head[8:]
     if magic in (b"RIFF", b"RIFX", b"RF64", b"BW64") and form == b"WAVE":
         chunks = ChunkFile(file, start)
@@ -49,15 +58,17 @@ def choose_decoder(path: Path, file: BinaryIO, notes: list[str]) -> Decoder:
         return _open_flac(path, file, start)
     if magic in _SIZE_CHECKS:
         _SIZE_CHECKS[magic](file)
+    if magic == b"caff":
+        return _open_caf(path, file, notes)
+    if magic in (b"riff", b".snd"):
         return _open_with_either(path)
-    if magic == b"OggS" and check_ogg(file):
-        file.seek(start)
-        # FFmpeg gets the length of a Vorbis one-shot wrong when it fits on one page.
-        if b"\x01vorbis" in file.read(_OGG_FIRST_PAGE_BYTES):
-            return _open_with_either(path)
+    # FFmpeg gets the length of a Vorbis one-shot wrong when it fits on one page.
+    if magic == b"OggS" and check_ogg(file) and b"\x01vorbis" in read_at(file, start, _OGG_FIRST_PAGE_BYTES):
+        return _open_with_either(path)
     if head[4:8] == b"ftyp":
         check_mp4(file)
-    decoder = _open_with_ffmpeg(path)
+    # A one-shot has too few frames for FFmpeg to be sure that it is MP3.
+    decoder = _open_with_ffmpeg(path, "mp3" if starts_with_frame(head) else None)
     if decoder.info.container == "mp3":
         length = read_mp3_length(file, start, decoder.info.sample_rate)
         check_limits(decoder.info.sample_rate, decoder.info.channels, length.at_least)
@@ -76,23 +87,39 @@ def _open_with_either(path: Path, container: str | None = None) -> Decoder:
         return _open_with_ffmpeg(path)
 
 
-def _open_with_ffmpeg(path: Path) -> "FfmpegDecoder":
+def _open_with_ffmpeg(path: Path, demuxer: str | None = None) -> "FfmpegDecoder":
     from .ffmpeg import FfmpegDecoder
 
-    return FfmpegDecoder(path)
+    return FfmpegDecoder(path, demuxer)
 
 
 def _open_compressed_wav(path: Path, chunks: ChunkFile) -> Decoder:
+    tag, block_bytes = unpack(chunks.order + "H10xH", chunks.read(chunks.require(b"fmt "), 14), "fmt chunk")
+    if tag == _WAVE_MP3 and not has_length_frame(chunks.read(chunks.require(b"data"), FIRST_FRAME_BYTES)):
+        return _open_with_ffmpeg(path)  # libsndfile would guess the length, and stop there.
     decoder = _open_with_either(path, "wav")
     fact = chunks.find(b"fact")
     if fact and fact.size >= 4 and decoder.info.samples:
         # ADPCM pads its last block, and the fact chunk holds the true length. Some writers put
         # nonsense there, so it is believed only within a block (at most 4 samples to the byte).
         (samples,) = unpack(chunks.order + "I", chunks.read(fact, 4), "fact chunk")
-        header = chunks.read(chunks.require(b"fmt "), 14)
-        (block_bytes,) = unpack(chunks.order + "12xH", header, "fmt chunk")
         if samples and 0 < decoder.info.samples - samples < 4 * block_bytes:
             decoder.info = replace(decoder.info, samples=samples)
+    return decoder
+
+
+def _open_caf(path: Path, file: BinaryIO, notes: list[str]) -> Decoder:
+    decoder = _open_with_either(path)
+    if decoder.info.channels <= 2:
+        return decoder
+    chunks = {chunk.name: chunk for chunk in caf_chunks(file)}
+    if b"kuki" in chunks:  # Compressed: only FFmpeg brings a codec's channels into WAV order.
+        return _open_with_ffmpeg(path)
+    if layout := chunks.get(b"chan"):
+        mask = mask_of_apple_layout(read_at(file, layout.offset, APPLE_LAYOUT.size))
+        decoder.info = replace(decoder.info, channel_mask=mask)
+        if mask is None:
+            notes.append("its speaker layout is not carried over; the channels keep their order")
     return decoder
 
 

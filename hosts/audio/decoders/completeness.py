@@ -5,56 +5,69 @@ import struct
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from ..chunks import MAX_CHUNKS, SIZE_UNKNOWN, unpack
+from ..chunks import MAX_CHUNKS, SIZE_UNKNOWN, Chunk, caf_chunks, read_at, unpack, w64_chunks
 from ..info import BadAudio
 
 _OGG_PAGE = struct.Struct("<4sxB8xI8xB")  # capture pattern, flags, stream number, segment count
 _OGG_LAST_PAGE = 0x4
 # The longest page, and as much again for tags that were stuck on after it.
 _OGG_TAIL_BYTES = 2 * 65_307
-_W64_HEADER_BYTES, _W64_CHUNK_HEADER_BYTES = 40, 24
+_EBML_HEADER_BYTES = 12
+_MATROSKA_SEGMENT = bytes.fromhex("18538067")
 
 
 def check_caf(file: BinaryIO) -> None:
-    for name, offset, size in caf_chunks(file):
-        if name == b"data":
-            _require(file, offset + size)
-
-
-def caf_chunks(file: BinaryIO) -> Iterator[tuple[bytes, int, int]]:
-    """Name, offset and size. A negative size means "to the end"."""
-    position = 8
-    for _ in range(MAX_CHUNKS):
-        header = _read_at(file, position, 12)
-        if len(header) < 12:
-            return
-        name, size = struct.unpack(">4sq", header)
-        yield name, position + 12, size
-        if size < 0:
-            return
-        position += 12 + size
+    _require_audio(file, caf_chunks(file))
 
 
 def check_w64(file: BinaryIO) -> None:
-    position = _W64_HEADER_BYTES
-    for _ in range(MAX_CHUNKS):
-        name, size = unpack("<4s12xQ", _read_at(file, position, _W64_CHUNK_HEADER_BYTES), "header")
-        if name == b"data":
-            _require(file, position + size - 7)  # Some writers count padding that they leave out.
-            return
-        position += -(-size // 8) * 8
+    _require_audio(file, w64_chunks(file))
+
+
+def _require_audio(file: BinaryIO, chunks: Iterator[Chunk]) -> None:
+    for chunk in chunks:
+        if chunk.name in (b"data", b"pakt"):  # CAF may put its table of packets last.
+            _require(file, chunk.offset + chunk.size)
 
 
 def check_au(file: BinaryIO) -> None:
-    offset, size = unpack(">4xII", _read_at(file, 0, 12), "header")
+    offset, size = unpack(">4xII", read_at(file, 0, 12), "header")
     if size != SIZE_UNKNOWN:
         _require(file, offset + size)
+
+
+def check_asf(file: BinaryIO) -> None:
+    """The header object is followed by the data object. Each starts with a GUID and its size."""
+    (header_size,) = unpack("<16xQ", read_at(file, 0, 24), "header")
+    (data_size,) = unpack("<16xQ", read_at(file, header_size, 24), "header")
+    _require(file, header_size + data_size)
+
+
+def check_matroska(file: BinaryIO) -> None:
+    """A live recording leaves the outer sizes open, and only its innermost elements tell."""
+    position = 0
+    while header := read_at(file, position, _EBML_HEADER_BYTES):
+        name_bytes = _ebml_width(header)
+        size_bytes = _ebml_width(header[name_bytes:])
+        all_ones = (1 << 7 * size_bytes) - 1
+        size = int.from_bytes(header[name_bytes : name_bytes + size_bytes]) & all_ones
+        position += name_bytes + size_bytes + (0 if size == all_ones else size)
+        _require(file, position)
+        if header.startswith(_MATROSKA_SEGMENT) and size != all_ones:
+            return
+
+
+def _ebml_width(data: bytes) -> int:
+    """The leading zeros of a number's first byte count the bytes that follow."""
+    if not data or not data[0]:
+        raise BadAudio("it is truncated or damaged")
+    return 9 - data[0].bit_length()
 
 
 def check_mp4(file: BinaryIO) -> None:
     position = 0
     for _ in range(MAX_CHUNKS):
-        header = _read_at(file, position, 16)
+        header = read_at(file, position, 16)
         if len(header) < 16:
             return
         size, name, wide_size = struct.unpack(">I4sQ", header)
@@ -68,8 +81,8 @@ def check_mp4(file: BinaryIO) -> None:
 
 def check_ogg(file: BinaryIO) -> bool:
     """Returns whether the file is one stream, rather than several in a row."""
-    _, _, first_stream, _ = unpack(_OGG_PAGE.format, _read_at(file, 0, _OGG_PAGE.size), "header")
-    tail = _read_at(file, max(file.seek(0, os.SEEK_END) - _OGG_TAIL_BYTES, 0), _OGG_TAIL_BYTES)
+    _, _, first_stream, _ = unpack(_OGG_PAGE.format, read_at(file, 0, _OGG_PAGE.size), "header")
+    tail = read_at(file, max(file.seek(0, os.SEEK_END) - _OGG_TAIL_BYTES, 0), _OGG_TAIL_BYTES)
     start = tail.rfind(b"OggS\0")
     if 0 <= start <= len(tail) - _OGG_PAGE.size:
         _, flags, stream, segments = _OGG_PAGE.unpack_from(tail, start)
@@ -77,11 +90,6 @@ def check_ogg(file: BinaryIO) -> bool:
         if flags & _OGG_LAST_PAGE and table + segments + sum(tail[table : table + segments]) <= len(tail):
             return bool(stream == first_stream)
     raise BadAudio("it is truncated: the page that ends an Ogg stream is missing")
-
-
-def _read_at(file: BinaryIO, offset: int, size: int) -> bytes:
-    file.seek(min(offset, file.seek(0, os.SEEK_END)))
-    return file.read(size)
 
 
 def _require(file: BinaryIO, claimed: int) -> None:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeAlias
 
 import av
 import numpy as np
@@ -22,20 +23,23 @@ _SPEAKERS = "FL FR FC LFE BL BR FLC FRC BC SL SR TC TFL TFC TFR TBL TBC TBR".spl
 _DEMUXERS_THAT_STATE_LENGTH = ("ogg", "matroska", "asf", "wv", "ape", "tta")
 _STATED_LENGTH_SLACK_S = 0.2
 _MAX_PADDING_SAMPLES = 8192
+_FIXED_FRAME_CODECS, _FRAME_PADDING_BYTES = ("mp2", "ac3", "eac3"), 2
 _ITUNES_LENGTH = re.compile(r"\s*(?:[0-9a-fA-F]{8} ){3}([0-9a-fA-F]{16})")
 # Places in each codec's set-up data.
 _ALAC_DEPTH_OFFSET = 17
 _FLAC_DEPTH = slice(12, 14)
 _OPUS_PRE_SKIP = slice(10, 12)
 
+Packet: TypeAlias = "av.Packet[av.AudioStream]"
+
 
 @contextmanager
-def open_container(path: Path) -> Iterator[InputContainer]:
+def open_container(path: Path, demuxer: str | None = None) -> Iterator[InputContainer]:
     """Open by content alone: FFmpeg would otherwise be swayed by a wrong suffix."""
     options = {"format_whitelist": _DEMUXERS, "protocol_whitelist": "none"}
     with path.open("rb") as file, open(file.fileno(), "rb", closefd=False) as nameless:
         try:
-            container = av.open(nameless, "r", container_options=options, metadata_errors="replace")
+            container = av.open(nameless, "r", demuxer, container_options=options, metadata_errors="replace")
         except (av.FFmpegError, OSError) as error:
             raise BadAudio("it is not audio in a known format, or it is damaged") from error
         with container:
@@ -50,9 +54,9 @@ def open_container(path: Path) -> Iterator[InputContainer]:
 class FfmpegDecoder:
     """`stated_samples` is the container's figure, which may be an estimate."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        with open_container(path) as container:
+    def __init__(self, path: Path, demuxer: str | None = None) -> None:
+        self._path, self._demuxer = path, demuxer
+        with open_container(path, demuxer) as container:
             stream = container.streams.audio[0]
             first = next(_frames(container, length_is_checked=False), None)
             if first is None:
@@ -84,7 +88,7 @@ class FfmpegDecoder:
 
     def _decode(self, dtype: DTypeLike) -> Iterator[Samples]:
         info, done = self.info, 0
-        with open_container(self._path) as container:
+        with open_container(self._path, self._demuxer) as container:
             for frame in _frames(container, length_is_checked=info.samples is not None):
                 if (frame.sample_rate, frame.layout.nb_channels) != (info.sample_rate, info.channels):
                     raise BadAudio("its sample rate or channel count changes part-way")
@@ -102,7 +106,7 @@ def _frames(container: InputContainer, length_is_checked: bool) -> Iterator[av.A
     if not is_mp3:  # Old MP3 encoders wrote wrong checksums.
         # By default FFmpeg conceals damage, and the result would pass for whole.
         stream.codec_context.options = {"err_detect": "crccheck+explode"}
-    failure, last_good = None, None
+    failure, last_good, previous_size = None, None, 0
     for packet in container.demux(stream):
         try:
             frames = stream.decode(packet)
@@ -113,13 +117,30 @@ def _frames(container: InputContainer, length_is_checked: bool) -> Iterator[av.A
         if frames:
             if failure:
                 raise failure
+            if last_good is not None:
+                previous_size = last_good.size
+                if container.format.name == "flac":
+                    _check_follows(packet, last_good)
             last_good = packet
         yield from frames
-    if is_mp3:
-        if last_good is not None and is_cut_frame(bytes(last_good), stream.rate):
-            raise BadAudio("it is truncated: its last frame is cut short")
-    elif failure and not length_is_checked:
+    if last_good is not None and _is_cut(last_good, previous_size, stream):
+        raise BadAudio("it is truncated: its last frame is cut short")
+    if failure and not is_mp3 and not length_is_checked:
         raise failure
+
+
+def _check_follows(packet: Packet, previous: Packet) -> None:
+    """FLAC frames are numbered, and FFmpeg passes over damaged ones without a word."""
+    if previous.duration and (packet.pts or 0) > (previous.pts or 0) + previous.duration:
+        raise BadAudio("it is damaged: some of its frames are missing")
+
+
+def _is_cut(last: Packet, previous_size: int, stream: av.AudioStream) -> bool:
+    """These decoders fill up a frame that ends early."""
+    name = stream.codec_context.name
+    if name.startswith("mp3"):
+        return is_cut_frame(bytes(last), stream.rate)
+    return name.startswith(_FIXED_FRAME_CODECS) and last.size < previous_size - _FRAME_PADDING_BYTES
 
 
 def _holds_tag(packet: bytes) -> bool:

@@ -11,7 +11,7 @@ _MPEG2_KBPS = (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160, 0)
 _MPEG1_MIN_RATE_HZ = 32_000
 _LAYER_3_SYNC, _LAYER_3_SYNC_MASK = 0xFFE2, 0xFFE6
 
-_FIRST_FRAME_BYTES = 256
+FIRST_FRAME_BYTES = 256
 _XING_WITH_COUNTS = re.compile(rb"(?:Xing|Info)\0\0\0([\x01\x03\x05\x07\x09\x0b\x0d\x0f])")
 _HAS_BYTE_COUNT = 0x2
 # The fields that the four Xing flags announce: frames, bytes, seek table, quality.
@@ -31,7 +31,7 @@ class Mp3Length:
 def read_mp3_length(file: BinaryIO, start: int, sample_rate: int) -> Mp3Length:
     stream_bytes = file.seek(0, os.SEEK_END) - start
     file.seek(start)
-    frame = file.read(_FIRST_FRAME_BYTES).ljust(2 * _FIRST_FRAME_BYTES, b"\0")
+    frame = file.read(FIRST_FRAME_BYTES).ljust(2 * FIRST_FRAME_BYTES, b"\0")
     xing = _XING_WITH_COUNTS.search(frame)
     if not xing:
         return Mp3Length()
@@ -56,9 +56,17 @@ def read_mp3_length(file: BinaryIO, start: int, sample_rate: int) -> Mp3Length:
     return Mp3Length(None, samples - slack)
 
 
+def has_length_frame(stream: bytes) -> bool:
+    return bool(_XING_WITH_COUNTS.search(stream))
+
+
+def starts_with_frame(data: bytes) -> bool:
+    return len(data) > 2 and int.from_bytes(data[:2]) & _LAYER_3_SYNC_MASK == _LAYER_3_SYNC
+
+
 def is_cut_frame(frame: bytes, sample_rate: int) -> bool:
     """Whether a Layer III frame is shorter than its header says."""
-    if len(frame) < 3 or int.from_bytes(frame[:2]) & _LAYER_3_SYNC_MASK != _LAYER_3_SYNC:
+    if not starts_with_frame(frame):
         return False
     kbps = (_MPEG1_KBPS if sample_rate >= _MPEG1_MIN_RATE_HZ else _MPEG2_KBPS)[frame[2] >> 4]
     return len(frame) < _frame_samples(sample_rate) * kbps * 1000 // (8 * sample_rate)

@@ -10,7 +10,8 @@ import soundfile
 from numpy.typing import DTypeLike
 
 from ..blocks import Samples
-from ..info import USUAL_CHANNEL_MASKS, VORBIS_ORDER, AudioInfo, BadAudio
+from ..info import AudioInfo, BadAudio
+from ..layouts import VORBIS_ORDER, usual_mask
 
 _BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
 _BITS |= {"ALAC_16": 16, "ALAC_20": 20, "ALAC_24": 24, "ALAC_32": 32, "FLOAT": 32, "DOUBLE": 64}
@@ -39,7 +40,7 @@ class SndfileDecoder:
                 bit_depth=None if has_no_depth else _BITS.get(file.subtype, _COMPRESSED_BITS),
                 is_float=file.subtype in ("FLOAT", "DOUBLE"),
                 is_lossy=file.subtype not in _BITS,
-                channel_mask=USUAL_CHANNEL_MASKS[file.channels] if order else None,
+                channel_mask=usual_mask(file.channels) if is_vorbis and file.channels > 2 else None,
             )
 
     def blocks(self, block_samples: int, dtype: DTypeLike) -> Iterator[Samples]:

@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike
 from ..blocks import Samples
 from ..chunks import ChunkFile, unpack
 from ..info import AudioInfo, BadAudio, check_limits
+from ..layouts import APPLE_LAYOUT, mask_of_apple_layout
 from ..pcm import ByteOrder, PcmFormat
 
 WAVE_PCM, WAVE_FLOAT, WAVE_EXTENSIBLE = 1, 3, 0xFFFE
@@ -88,7 +89,9 @@ def open_aiff(path: Path, file: ChunkFile) -> PcmDecoder | None:
     claimed = samples * channels * pcm.width_bytes
     if claimed > size:
         raise BadAudio(f"it is truncated: its header claims {claimed} bytes of audio, and {size} are there")
-    info = AudioInfo(round(rate), channels, container="aiff")
+    layout = file.find(b"CHAN")
+    mask = mask_of_apple_layout(file.read(layout, APPLE_LAYOUT.size)) if layout else None
+    info = AudioInfo(round(rate), channels, container="aiff", channel_mask=mask)
     return _decoder(path, info, pcm, sound.offset + 8 + skip, claimed or size)
 
 

@@ -1,8 +1,8 @@
 """Writing FLAC and Ogg Vorbis with libsndfile."""
 
 import io
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ import soundfile
 
 from ..blocks import Samples
 from ..encoding import MAX_QUALITY, Encoding
-from ..info import VORBIS_ORDER
+from ..layouts import VORBIS_ORDER
 from ..pcm import interleave
 
 _FLAC_SUBTYPES = {8: "PCM_S8", 16: "PCM_16", 24: "PCM_24"}
@@ -36,47 +36,50 @@ class _WatchedFile(io.FileIO):
 
 
 class SndfileEncoder:
+    """Calls libsndfile from a thread of its own.
+
+    On the main thread, Ctrl-C would be raised inside the write callback, where cffi swallows it
+    and the bytes of that write with it.
+    """
+
     def __init__(self, path: Path, encoding: Encoding) -> None:
         self._path, self._encoding = path, encoding
         self._file = _WatchedFile(path, "w+")
-        if encoding.bit_depth:
-            form, subtype, level = "FLAC", _FLAC_SUBTYPES[encoding.bit_depth], None
-        else:
-            form, subtype, level = "OGG", "VORBIS", 1 - (encoding.quality or 0) / MAX_QUALITY
-        with self._reporting_errors():
-            self._sound = soundfile.SoundFile(
-                self._file,
-                "w",
-                encoding.sample_rate,
-                encoding.channels,
-                subtype,
-                format=form,
-                compression_level=level,
-            )
+        self._thread = ThreadPoolExecutor(max_workers=1)
+        self._call(self._open)
 
     def write(self, block: Samples) -> None:
-        with self._reporting_errors():
-            if self._encoding.bit_depth:
-                self._sound.write(interleave(block, np.int32) << 32 - self._encoding.bit_depth)
-                return
-            frames = interleave(block[VORBIS_ORDER.get(len(block), slice(None))], np.float32)
-            for start in range(0, len(frames), _VORBIS_WRITE_SAMPLES):
-                self._sound.write(frames[start : start + _VORBIS_WRITE_SAMPLES])
+        if bits := self._encoding.bit_depth:
+            self._call(self._sound.write, interleave(block, np.int32) << 32 - bits)
+            return
+        frames = interleave(block[VORBIS_ORDER.get(len(block), slice(None))], np.float32)
+        for start in range(0, len(frames), _VORBIS_WRITE_SAMPLES):
+            self._call(self._sound.write, frames[start : start + _VORBIS_WRITE_SAMPLES])
 
     def finish(self, chunks: bytes) -> None:
-        with self._reporting_errors():
-            self.close()
+        self.close()
         if self._encoding.container == "ogg":
             _fix_ogg_serial(self._path)
 
     def close(self) -> None:
-        self._sound.close()
-        self._file.close()
+        if not self._file.closed:
+            with self._file, self._thread:
+                self._call(self._sound.close)
 
-    @contextmanager
-    def _reporting_errors(self) -> Iterator[None]:
+    def _open(self) -> None:
+        encoding = self._encoding
+        if encoding.bit_depth:
+            form, subtype, level = "FLAC", _FLAC_SUBTYPES[encoding.bit_depth], None
+        else:
+            form, subtype, level = "OGG", "VORBIS", 1 - (encoding.quality or 0) / MAX_QUALITY
+        shape = encoding.sample_rate, encoding.channels
+        self._sound = soundfile.SoundFile(
+            self._file, "w", *shape, subtype, format=form, compression_level=level
+        )
+
+    def _call(self, function: Callable[..., None], *arguments: Any) -> None:
         try:
-            yield
+            self._thread.submit(function, *arguments).result()
         except soundfile.LibsndfileError as error:
             raise self._file.error or OSError(error.error_string) from error
         if self._file.error:

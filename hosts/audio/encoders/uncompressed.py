@@ -8,6 +8,7 @@ from ..blocks import Samples
 from ..chunks import HEADER_BYTES, SIZE_UNKNOWN, pack_chunk
 from ..decoders.uncompressed import EXTENDED_EXPONENT_BIAS, WAVE_EXTENSIBLE, WAVE_FLOAT, WAVE_PCM
 from ..encoding import Encoding
+from ..layouts import apple_layout
 from ..pcm import ByteOrder, PcmFormat
 
 MAX_FORM_BYTES = SIZE_UNKNOWN - 1
@@ -89,4 +90,6 @@ class PcmEncoder:
             form = b"AIFC" + pack_chunk(b"FVER", struct.pack(">I", _AIFC_VERSION), ">")
             common += b"fl%d\0\0" % bits
         header = struct.pack(">4sI", b"FORM", form_bytes) + form + pack_chunk(b"COMM", common, ">")
+        if mask := self._encoding.channel_mask:
+            header += pack_chunk(b"CHAN", apple_layout(mask), ">")
         return header + struct.pack(">4sIII", b"SSND", self._audio_bytes + 8, 0, 0)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ....effects.dsp.arrays import Audio
 from ....effects.dsp.jit import kernel
-from ..info import USUAL_CHANNEL_MASKS
+from ..layouts import usual_mask
 
 STEPS_PER_SECOND = 10
 
@@ -39,7 +39,7 @@ def channel_weights(channels: int, channel_mask: int | None = None) -> NDArray[n
 
     Without a mask, 4 to 8 channels are taken as quad, 5.0, 5.1, 6.1 and 7.1 in WAV order.
     """
-    mask = channel_mask or USUAL_CHANNEL_MASKS.get(channels, 0)
+    mask = channel_mask or usual_mask(channels) or 0
     speakers = [1 << bit for bit in range(mask.bit_length()) if mask >> bit & 1]
     weights = np.ones(channels)
     for channel, speaker in enumerate(speakers[:channels]):

@@ -5,10 +5,11 @@ from dataclasses import replace
 from functools import partial
 
 from ..chunks import ChunkFile, pack_chunk, unpack
+from ..layouts import mask_of_apple_layout
 from ..pcm import ByteOrder
 from .chunked import MAX_MARKERS, Parser, limit_markers, parse_id3, read_chunks
 from .model import Instrument, Loop, Marker, Metadata
-from .names import Tags, add_tag, decode_text
+from .names import Tags, add_tag, decode_text, encode_text
 
 # Comments, channel layout, AES channel status, and an Apple Loop's beats and category.
 _COPIED = (b"COMT", b"CHAN", b"AESD", b"basc", b"cate")
@@ -29,7 +30,9 @@ def read_aiff_metadata(file: ChunkFile, metadata: Metadata) -> Metadata:
     }
     parsers |= {b"mark": _parse_markers, b"inst": _parse_instrument, b"id3 ": parse_id3}
     metadata, copied = read_chunks(file, metadata, parsers, _COPIED)
-    return replace(metadata, aiff_chunks=copied)
+    # A layout that amounts to a channel mask is written with the header.
+    kept = (chunk for chunk in copied if chunk[0] != b"CHAN" or mask_of_apple_layout(chunk[1]) is None)
+    return replace(metadata, aiff_chunks=tuple(kept))
 
 
 def _parse_text(name: str, metadata: Metadata, body: bytes, order: ByteOrder) -> Metadata:
@@ -86,7 +89,7 @@ def aiff_chunks(metadata: Metadata, lost: list[str]) -> bytes:
         mode = _ALTERNATING if loop.kind == 1 else _FORWARD
         loop_fields[3 * place : 3 * place + 3] = mode, len(markers) - 1, len(markers)
     chunks = [
-        (chunk, "; ".join(metadata.tags[name]).encode(errors="replace"))
+        (chunk, encode_text(*metadata.tags[name]))
         for name, chunk in _TEXT_CHUNKS.items()
         if name in metadata.tags
     ]
@@ -103,6 +106,8 @@ def aiff_chunks(metadata: Metadata, lost: list[str]) -> bytes:
 
 
 def _pack_marker(number: int, marker: Marker) -> bytes:
-    label = marker.label.encode(errors="replace")[:_MAX_LABEL_BYTES].decode(errors="ignore").encode()
+    label = encode_text(marker.label)
+    if len(label) > _MAX_LABEL_BYTES:
+        label = label[:_MAX_LABEL_BYTES].decode(errors="ignore").encode()
     header = struct.pack(_MARKER, number, min(marker.position, _MAX_POSITION), len(label))
     return header + label.ljust(len(label) | 1, b"\0")

@@ -2,6 +2,8 @@
 
 Tags = dict[str, tuple[str, ...]]
 
+MAX_TAG_VALUES = 256
+
 # Our name (the Vorbis comment), ID3 frame, MP4 atom, RIFF INFO chunk.
 _NAMES = (
     ("title", "TIT2", "©nam", b"INAM"),
@@ -59,7 +61,15 @@ _ABOUT_THE_ENCODING = (
 def add_tag(tags: Tags, name: str, *values: str) -> None:
     name = _KNOWN.get(name.lower(), name)
     if name.lower() not in _ABOUT_THE_ENCODING and (texts := tuple(filter(None, values))):
-        tags[name] = tuple(dict.fromkeys(tags.get(name, ()) + texts))
+        values = tags.get(name, ())
+        if len(values) < MAX_TAG_VALUES:
+            tags[name] = tuple(dict.fromkeys(values + texts))[:MAX_TAG_VALUES]
+
+
+class _LegacyText(str):
+    """Text in some old code page. Our reading of it is a guess, so its bytes are kept too."""
+
+    data: bytes
 
 
 def decode_text(data: bytes) -> str:
@@ -68,4 +78,12 @@ def decode_text(data: bytes) -> str:
     try:
         return data.decode()
     except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
+        text = _LegacyText(data.decode("cp1252", "replace"))
+        text.data = data
+        return text
+
+
+def encode_text(*texts: str) -> bytes:
+    return b"; ".join(
+        text.data if isinstance(text, _LegacyText) else text.encode(errors="replace") for text in texts
+    )

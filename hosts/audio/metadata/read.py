@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
-from ..chunks import ChunkFile
+from ..chunks import ChunkFile, caf_chunks, printable, w64_chunks
 from ..decoders.choose import content_start
 from ..flac import APPLICATION, CUESHEET, read_flac_header
 from ..info import AudioInfo
@@ -16,6 +16,8 @@ from .wav import read_wav_metadata
 
 _ID3V1_BYTES = 128
 _LOST_FLAC_BLOCKS = {CUESHEET: "the CD cue sheet", APPLICATION: "other programs' private FLAC blocks"}
+_OTHER_CHUNKED = {"caf": caf_chunks, "w64": w64_chunks}
+_UNREAD_CHUNKS = {"mark", "regn", "inst", "midi", "umid", "uuid", "bext", "iXML", "cue", "smpl", "acid"}
 
 
 def read_metadata(path: Path, info: AudioInfo) -> Metadata:
@@ -37,6 +39,10 @@ def read_metadata(path: Path, info: AudioInfo) -> Metadata:
             metadata = metadata.lacking(*lost)
             if not header.has_tags:
                 return metadata
+        if info.container in _OTHER_CHUNKED:
+            names = {printable(chunk.name) for chunk in _OTHER_CHUNKED[info.container](file)}
+            if unread := sorted(names & _UNREAD_CHUNKS):
+                metadata = metadata.lacking(f"the {info.container.upper()} chunks {', '.join(unread)}")
         file.seek(0)
         if info.container in ("flac", "ogg"):
             from .vorbis import read_comments

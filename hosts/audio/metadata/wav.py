@@ -4,12 +4,12 @@ import re
 import struct
 from dataclasses import replace
 
-from ..chunks import ChunkFile, pack_chunk, subchunks, unpack
+from ..chunks import MAX_CHUNKS, ChunkFile, pack_chunk, subchunks, unpack
 from ..pcm import ByteOrder
 from .broadcast import BEXT_MIN_BYTES
 from .chunked import MAX_MARKERS, Parser, limit_markers, parse_id3, read_chunks
 from .model import Acid, Instrument, Loop, Marker, Metadata
-from .names import INFO_CHUNKS, Tags, add_tag, decode_text
+from .names import INFO_CHUNKS, Tags, add_tag, decode_text, encode_text
 
 # Radio cart data, ADM and Dolby, XMP, display title, playlist, slice triggers, wavetable hints.
 _COPIED = (b"cart", b"axml", b"chna", b"dbmd", b"_PMX", b"DISP", b"plst", b"tlst", b"clm ", b"uhWT")
@@ -23,6 +23,7 @@ _INST = "Bbb4B"  # note, cents, gain, note range, velocity range
 _ACID = "IHHfIHHf"  # flags, root note, two unused, beats, meter denominator and numerator, tempo
 _ACID_UNUSED = (0x8000, 0.0)
 _LABELLED_TEXT = "II4s8x"  # identifier, length, purpose
+_ENTRIES_PER_MARKER = 3  # A label, a note and a region.
 _MAX_U32 = 2**32 - 1
 _MAX_FLOAT32 = 3e38
 
@@ -55,17 +56,16 @@ def _parse_cue(metadata: Metadata, body: bytes, order: ByteOrder) -> Metadata:
 
 
 def _parse_list(metadata: Metadata, body: bytes, order: ByteOrder) -> Metadata:
-    entries = subchunks(body[4:], order)
     if body.startswith(b"INFO"):
         tags: Tags = {}
-        for name, text in entries:
+        for name, text in subchunks(body[4:], order, MAX_CHUNKS):
             add_tag(tags, _INFO_NAMES.get(name) or decode_text(name), decode_text(text))
         return metadata.with_tags(tags)
     if not body.startswith(b"adtl"):
         return metadata.lacking("a LIST chunk of an unknown kind")
     markers = list(metadata.markers)
     places = {marker.identifier: place for place, marker in enumerate(markers)}
-    for name, entry in entries:
+    for name, entry in subchunks(body[4:], order, _ENTRIES_PER_MARKER * MAX_MARKERS):
         place = places.get(unpack(order + "I", entry, "label")[0])
         if place is None:
             continue
@@ -127,7 +127,7 @@ def wav_chunks(metadata: Metadata, lost: list[str]) -> bytes:
         )
         chunks.append((b"acid", struct.pack("<" + _ACID, *fields)))
     info = b"".join(
-        _text_chunk(chunk, b"", "; ".join(values))
+        _text_chunk(chunk, b"", *values)
         for name, values in metadata.tags.items()
         if (chunk := _info_chunk(name))
     )
@@ -140,8 +140,8 @@ def _info_chunk(name: str) -> bytes | None:
     return INFO_CHUNKS.get(name) or (name.encode() if _OTHER_INFO_NAME.fullmatch(name) else None)
 
 
-def _text_chunk(name: bytes, prefix: bytes, text: str) -> bytes:
-    return pack_chunk(name, prefix + text.encode(errors="replace") + b"\0")
+def _text_chunk(name: bytes, prefix: bytes, *texts: str) -> bytes:
+    return pack_chunk(name, prefix + encode_text(*texts) + b"\0")
 
 
 def _cue_chunks(markers: list[Marker]) -> list[tuple[bytes, bytes]]:

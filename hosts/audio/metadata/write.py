@@ -6,12 +6,14 @@ from typing import Any, BinaryIO
 
 from ..chunks import pack_chunk
 from ..encoding import Encoding
+from ..flac import needs_mask_tag
 from .aiff import aiff_chunks
 from .broadcast import ixml_with_bit_depth
 from .model import MAX_CHAPTERS, Metadata, format_tempo
 from .wav import wav_chunks
 
 _WAV_CONTAINERS = ("wav", "rf64")
+_WITHOUT_DESCRIPTION = (*_WAV_CONTAINERS, "aiff", "mp3")
 
 
 class MetadataWriter:
@@ -22,6 +24,10 @@ class MetadataWriter:
         self._is_wav = encoding.container in _WAV_CONTAINERS
         self._metadata = replace(metadata.retimed(sample_rate=encoding.sample_rate), samples=samples)
         self._lost: list[str] = []
+        if encoding.container in _WITHOUT_DESCRIPTION and "comment" not in metadata.tags:
+            # FLAC and Ogg files often hold their comment under this name.
+            tags = {"comment" if name == "description" else name: v for name, v in metadata.tags.items()}
+            self._metadata = replace(self._metadata, tags=tags)
         self._drop_what_cannot_be_held()
 
     def notes(self) -> list[str]:
@@ -59,8 +65,7 @@ class MetadataWriter:
     def tag(self, path: Path) -> None:
         """Add the tags to a finished file of any other format."""
         metadata, encoding = self._metadata, self._encoding
-        has_mask = encoding.codec == "flac" and encoding.has_unusual_mask
-        extras = metadata.id3_frames or metadata.mp4_atoms or has_mask
+        extras = metadata.id3_frames or metadata.mp4_atoms or metadata.loops or needs_mask_tag(encoding)
         if encoding.codec == "pcm" or not (metadata.tags or metadata.pictures or metadata.markers or extras):
             return
         from mutagen import MutagenError
@@ -107,7 +112,10 @@ class MetadataWriter:
             return
         if container != "mp3":
             self._drop(_listed("ID3 frames", [frame.FrameID for frame in metadata.id3_frames]), id3_frames=())
-        self._drop("smpl loops", loops=())
+        if container in ("mp3", "m4a"):
+            self._drop("smpl loops", loops=())
+        elif metadata.loops:
+            self._lost.append("smpl loops (the first is kept as LOOPSTART and LOOPLENGTH tags)")
         self._drop("the sampler's root note", instrument=None)
         if container == "m4a":
             self._drop("cue markers", markers=())
