@@ -1,0 +1,1 @@
+"""Rendering many files: on this machine's cores, or on a Dask cluster."""

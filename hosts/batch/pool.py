@@ -1,0 +1,123 @@
+"""Worker processes on this machine.
+
+The standard library's pools lose every running task when one worker dies; this one loses none.
+Nothing here imports numpy, so that a worker can first limit its threads.
+"""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from multiprocessing.connection import wait
+from typing import Any, TypeVar
+
+from ..progress import Progress
+
+TRIES = 2
+
+_SECONDS_TO_CLEAN_UP = 5.0
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+@dataclass(frozen=True)
+class Lost:
+    """Stands for the result of a task that no worker finished."""
+
+    reason: str
+
+
+def usable_cores() -> int:
+    if sys.platform == "linux":
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def run_in_pool(
+    function: Callable[[T, Progress], R],
+    tasks: Sequence[T],
+    processes: int,
+    progress: Callable[[int, float], None],
+) -> Generator[tuple[int, R | Lost], None, None]:
+    """Yield each task's index and result as it ends. `progress` hears an index and a fraction."""
+    waiting = deque(range(len(tasks)))
+    tries = [0] * len(tasks)
+    workers: dict[Any, _Worker] = {}
+    running: dict[Any, int] = {}
+    try:
+        while waiting or running:
+            while waiting and len(running) < processes:
+                worker = next((w for pipe, w in workers.items() if pipe not in running), None) or _Worker()
+                workers[worker.pipe] = worker
+                running[worker.pipe] = index = waiting.popleft()
+                tries[index] += 1
+                with suppress(OSError):  # A dead worker shows below, as the end of its pipe.
+                    worker.pipe.send((function, tasks[index]))
+            for pipe in wait(list(running)):
+                try:
+                    has_ended, value = workers[pipe].pipe.recv()
+                except (EOFError, OSError):
+                    index, ending = running.pop(pipe), workers.pop(pipe).wait()
+                    if tries[index] < TRIES:
+                        waiting.appendleft(index)
+                    else:
+                        yield index, Lost(f"{TRIES} workers in turn died on it, the last {ending}")
+                    continue
+                if has_ended:
+                    yield running.pop(pipe), value
+                else:
+                    progress(running[pipe], value)
+    finally:
+        for worker in workers.values():
+            worker.process.terminate()
+        for worker in workers.values():
+            worker.wait()
+
+
+class _Worker:
+    def __init__(self) -> None:
+        # A forked copy of a process that holds plugins and threads is not safe to run.
+        context = multiprocessing.get_context("spawn")
+        self.pipe, far_end = context.Pipe()
+        self.process = context.Process(target=_serve, args=(far_end,), daemon=True)
+        self.process.start()
+        far_end.close()
+
+    def wait(self) -> str:
+        """Wait for the process to end, and say how it did."""
+        self.process.join(_SECONDS_TO_CLEAN_UP)
+        self.process.kill()
+        self.process.join()
+        self.pipe.close()
+        status = self.process.exitcode or 0
+        return f"by signal {-status}" if status < 0 else f"with exit status {status}"
+
+
+def _serve(pipe: Any) -> None:
+    # Ctrl-C is the parent's to answer. Its polite kill unwinds the task, which removes its draft.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    for variable in _THREAD_VARIABLES:
+        os.environ.setdefault(variable, "1")
+
+    def send_progress(fraction: float) -> None:
+        pipe.send((False, fraction))
+
+    with suppress(EOFError, ConnectionError):
+        while True:
+            function, task = pipe.recv()
+            pipe.send((True, function(task, send_progress)))
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os.kill(os.getpid(), signal.SIGTERM)

@@ -1,0 +1,97 @@
+"""A batch from start to end: hands out tasks, and keeps the ledger."""
+
+import pickle
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+
+from ...effects.plugin.configurable import changed_settings
+from ..atomic import check_output
+from ..chain import Chain
+from ..errors import UserError
+from ..output import OutputSettings
+from ..preset.saving import chain_tables
+from ..progress import Progress
+from ..rendering import files_used_by
+from .cluster import connect, run_on_cluster
+from .ledger import digest_of, digest_of_file, open_ledger
+from .plan import Job
+from .pool import Lost, run_in_pool
+from .task import Outcome, Recipe, Task, failure, run_task
+
+
+def make_recipe(chain: Chain, settings: OutputSettings, *, tail: bool, force: bool, resume: bool) -> Recipe:
+    """The digest covers settings, not their spelling: a preset's comments and name may change."""
+    responses = [digest_of_file(path) for path in files_used_by(chain)]
+    digest = digest_of(chain_tables(chain), responses, changed_settings(settings), tail)
+    return Recipe(pickle.dumps(chain), settings, tail, force, resume, digest)
+
+
+def run_batch(
+    jobs: Sequence[Job],
+    folder: Path,
+    recipe: Recipe,
+    *,
+    album: bool,
+    processes: int,
+    scheduler: str | None,
+    progress: Progress,
+    note: Callable[[str], None],
+) -> Iterator[Outcome]:
+    """Yield each job's outcome as it ends. Every output lies in `folder`."""
+    with ExitStack() as stack:
+        client = None if scheduler is None else stack.enter_context(connect(scheduler, note))
+        ledger = stack.enter_context(open_ledger(folder))
+        ready = []
+        for job in jobs:
+            try:
+                _check_free(job, recipe)
+                ready.append(job)
+            except UserError as error:
+                if album:  # Without this file, the others would get another gain.
+                    raise
+                yield failure(job, str(error))
+
+        # With the longest first, no worker is left alone with one at the end.
+        groups = [ready] if album else [[job] for job in sorted(ready, key=_size, reverse=True)]
+        tasks = [Task({job: ledger.get(job.output) for job in group}, recipe, ledger.path) for group in groups]
+        tally = _Tally([sum(map(_size, group)) for group in groups], progress)
+        if client is None:
+            results = run_in_pool(run_task, tasks, processes, tally.update)
+        else:
+            results = run_on_cluster(run_task, tasks, client)
+        for index, result in stack.enter_context(closing(results)):
+            tally.update(index, 1.0)
+            if isinstance(result, Lost):
+                result = [failure(job, result.reason) for job in groups[index]]
+            for outcome in result:
+                if outcome.record:
+                    ledger.add(outcome.job.output, outcome.record)
+                yield outcome
+
+
+def _check_free(job: Job, recipe: Recipe) -> None:
+    if not recipe.resume and not recipe.force and job.output.is_file():
+        raise UserError(f"{job.output} already exists; use --resume to keep it or --force to replace it")
+    if not recipe.resume:
+        check_output(job.output, force=recipe.force)
+
+
+def _size(job: Job) -> int:
+    with suppress(OSError):
+        return job.input.stat().st_size + 1
+    return 1
+
+
+class _Tally:
+    """Sums the progress of tasks, each weighted by the size of its input."""
+
+    def __init__(self, sizes: Sequence[int], progress: Progress) -> None:
+        self._sizes, self._whole, self._progress = sizes, sum(sizes), progress
+        self._fractions = [0.0] * len(sizes)
+        self._done = 0.0
+
+    def update(self, index: int, fraction: float) -> None:
+        self._done += (fraction - self._fractions[index]) * self._sizes[index]
+        self._fractions[index] = fraction
+        self._progress(self._done / self._whole)

@@ -1,0 +1,131 @@
+"""Moves the settings of effects along curves while they run."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pedalboard
+from numpy.typing import NDArray
+
+from ...effects.dsp.arrays import Audio, join, ms_to_samples, silence
+from ...effects.dsp.ramp import GLIDE_MS
+from ...effects.dsp.streaming import ParallelStream, SeriesStream, Stream
+from ...effects.plugin.groups import Group, Parallel
+from ...effects.plugin.hosting import AnyEffect, members_of, open_stream, walk
+from ...effects.plugin.parameters import Number
+from ...effects.plugin.stock_stream import _ANY_BLOCK_SIZE
+from ...effects.plugin.streamable import Streamable
+from ..chain import Chain
+from ..preset.addressing import Setting
+from .curve import Curve, Values
+
+# Our effects glide to each new value, so a slow clock will do.
+_CLOCK_MS = 5.0
+# Most stock effects jump to it, so they get steps too small to hear: this many over a curve's whole range.
+_STOCK_STEPS = 4096
+
+
+@dataclass(frozen=True)
+class Lane:
+    """One automated setting of one effect."""
+
+    effect: AnyEffect
+    name: str
+    curve: Curve
+
+
+def why_not_automatable(setting: Setting) -> str | None:
+    if type(setting.parameter) is not Number:
+        return "only a setting that holds one freely variable number can move"
+    is_stock = not isinstance(setting.effect, Streamable)
+    if setting.parameter.fixed or (is_stock and type(setting.effect).__name__ not in _ANY_BLOCK_SIZE):
+        return "the effect cannot change it while it runs"
+    return None
+
+
+class AutomatedChain(Chain):
+    """A chain whose first input sample falls at `start_seconds` on its lanes' curves."""
+
+    def __init__(
+        self, plugins: Iterable[AnyEffect], lanes: Sequence[Lane] = (), start_seconds: float = 0.0
+    ) -> None:
+        super().__init__(plugins)
+        self._lanes, self._start_seconds = lanes, start_seconds
+
+    @contextmanager
+    def restoring_settings(self) -> Iterator[None]:
+        """Leave the effects, which may be a caller's own, set as they were."""
+        saved = [(lane, getattr(lane.effect, lane.name)) for lane in self._lanes]
+        try:
+            yield
+        finally:
+            for lane, value in saved:
+                setattr(lane.effect, lane.name, value)
+
+    def open_stream(self, sample_rate: float, channels: int) -> Stream:
+        return self._open(list(self), sample_rate, channels)
+
+    def _open(self, effect: AnyEffect, sample_rate: float, channels: int) -> Stream:
+        """Each effect counts its own input, so the latency of those before it does not shift its curves."""
+        if isinstance(effect, list | Group | pedalboard.PluginContainer):
+            streams = [self._open(member, sample_rate, channels) for member in members_of(effect)]
+            is_parallel = isinstance(effect, Parallel | pedalboard.Mix)
+            return (ParallelStream if is_parallel else SeriesStream)(streams, channels)
+        inside = {id(inner) for inner in walk([effect])}
+        lanes = [lane for lane in self._lanes if id(lane.effect) in inside]
+        if not lanes:
+            return open_stream(effect, sample_rate, channels)
+        first_sample = round(self._start_seconds * sample_rate)
+        return _AutomatedStream(effect, lanes, first_sample, sample_rate, channels)
+
+
+class _AutomatedStream:
+    """Cuts blocks wherever a setting is due to change."""
+
+    def __init__(
+        self, effect: AnyEffect, lanes: list[Lane], first_sample: int, sample_rate: float, channels: int
+    ) -> None:
+        self._lanes, self._sample_rate, self._channels = lanes, sample_rate, channels
+        for lane in lanes:
+            setattr(lane.effect, lane.name, float(lane.curve.over(first_sample, 1, sample_rate)[0]))
+        self._stream: Any = open_stream(effect, sample_rate, channels)
+        # A new setting acts on the audio that is coming out, which is older than that going in.
+        self._position = first_sample - self._stream.latency_samples
+
+    def process(self, block: Audio) -> Audio:
+        samples = block.shape[1]
+        if not samples:
+            return block
+        changes: dict[int, list[tuple[Lane, float]]] = {samples: []}
+        for lane in self._lanes:
+            offsets, values = self._steps_of(lane, samples)
+            for offset, value in zip(offsets.tolist(), values.tolist(), strict=True):
+                changes.setdefault(offset, []).append((lane, value))
+        parts = []
+        for start, end in itertools.pairwise(sorted(changes)):
+            for lane, value in changes[start]:
+                setattr(lane.effect, lane.name, value)
+            parts.append(self._stream.process(block[:, start:end]))
+        self._position += samples
+        return join(parts, self._channels)
+
+    def flush(self) -> Audio:
+        """Feed the silence that a flush would, so that the curves go on to the very end."""
+        latency_samples = self._stream.latency_samples
+        rest = join([self.process(silence(self._channels, latency_samples)), self._stream.flush()], self._channels)
+        return rest[:, : rest.shape[1] - latency_samples]
+
+    def _steps_of(self, lane: Lane, samples: int) -> tuple[NDArray[np.intp], Values]:
+        """Return the offsets in the next block at which to set a lane, from 0 on, and the values."""
+        if isinstance(lane.effect, Streamable):
+            ahead = self._position + ms_to_samples(GLIDE_MS, self._sample_rate)
+            values = lane.curve.over(ahead, samples, self._sample_rate)
+            offsets = np.arange(0, len(values), ms_to_samples(_CLOCK_MS, self._sample_rate))
+        else:
+            values = lane.curve.over(self._position, samples, self._sample_rate)
+            steps = np.round(lane.curve.progress_of(values) * _STOCK_STEPS)
+            offsets = np.flatnonzero(np.diff(steps, prepend=-1))
+        return offsets, values[offsets]

@@ -1,0 +1,202 @@
+"""Reads a mix file, or a dictionary of the same shape."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ...effects.plugin.configurable import settings_of
+from ...effects.plugin.hosting import check_distinct
+from ...effects.plugin.parameters import Flag, Number, Parameter, Text, shown
+from ..atomic import PathLike
+from ..builtin_presets import builtin_presets, find_preset
+from ..chain import Chain
+from ..output import OutputSettings
+from ..preset import load_preset
+from ..preset.building import build_chain
+from ..preset.document import (
+    Place,
+    Table,
+    check_keys,
+    check_version,
+    read_document,
+    read_settings,
+    read_value,
+    tables_at,
+)
+from ..rendering import as_chain, files_used_by, settings_of_chain
+from .automation import AutomatedChain
+from .curve import Curve
+from .model import MASTER, Mix, Send, Strip, Track
+from .names import Names
+from .points import automation_in, read_curve, read_lanes
+from .routing import check_for_loops
+
+FORMAT_VERSION = 1
+MOST_TRACKS = 200
+MOST_BUSES = 64
+MOST_EFFECTS = 1024
+LATEST_START_SECONDS = 6 * 3600
+
+_SETTINGS: dict[str, Parameter] = {
+    "description": Text(default="", help=""),
+    "name": Text(default=None, help=""),
+    "file": Text(default=None, help=""),
+    "preset": Text(default=None, help=""),
+    "to": Text(default=MASTER, help=""),
+    "gain_db": Number(default=0, low=-120, high=24, unit="dB", help=""),
+    "pan": Number(default=0, low=-1, high=1, help=""),
+    "start_seconds": Number(default=0, low=-LATEST_START_SECONDS, high=LATEST_START_SECONDS, help=""),
+    "mute": Flag(default=False, help=""),
+    "pre_fader": Flag(default=False, help=""),
+}
+_MIX_KEYS = ("version", "description", "track", "bus", "master", "output")
+_FADER_KEYS = ("gain_db", "pan")
+_MASTER_KEYS = (*_FADER_KEYS, "preset", "chain", "automation")
+_BUS_KEYS = (*_MASTER_KEYS, "name", "mute", "to", "send")
+_TRACK_KEYS = (*_BUS_KEYS, "file", "start_seconds")
+_SEND_KEYS = ("to", "gain_db", "pre_fader", "automation")
+
+
+def read_mix(source: PathLike | Mapping[str, Any], *, allow_plugins: bool = False) -> Mix:
+    """Paths are relative to the file, or for a dictionary to the working folder."""
+    if isinstance(source, Mapping):
+        table, place = dict(source), Place(Path("the mix"))
+        check_version(table, FORMAT_VERSION, place)
+    else:
+        table, place = read_document(Path(source), FORMAT_VERSION)
+    return _Reader(place, allow_plugins).mix(table)
+
+
+def _value(table: Table, key: str, place: Place) -> Any:
+    parameter = _SETTINGS[key]
+    value = table.get(key, parameter.default)
+    return read_value(parameter, key, os.fspath(value) if isinstance(value, os.PathLike) else value, place)
+
+
+def _required(table: Table, key: str, place: Place) -> Any:
+    if table.get(key) in (None, ""):
+        raise place.error(f"the key {key} is missing")
+    return _value(table, key, place)
+
+
+def _fader_curve(table: Table, automation: Table, key: str, place: Place) -> Curve:
+    """Return the curve of `key`, taking it out of `automation` if it is there."""
+    value = _value(table, key, place)
+    if key in automation:
+        return read_curve(automation.pop(key), key, _SETTINGS[key], place.inside("automation"))
+    return Curve([(0, value)])
+
+
+class _Reader:
+    def __init__(self, place: Place, allow_plugins: bool) -> None:
+        self._place, self._allow_plugins = place, allow_plugins
+        self._names = Names()
+        self._inputs = [place.file]
+        self._notes: list[str] = []
+        self._effect_count = 0
+        self._master_output = OutputSettings()
+
+    def mix(self, table: Table) -> Mix:
+        place = self._place
+        if "chain" in table and "track" not in table:
+            raise place.error("this is a preset, not a mix; use it with `transientfx render --preset`")
+        check_keys(table, _MIX_KEYS, place)
+        _value(table, "description", place)
+        track_tables = self._numbered(table, "track", _TRACK_KEYS, MOST_TRACKS)
+        bus_tables = self._numbered(table, "bus", _BUS_KEYS, MOST_BUSES)
+        if not track_tables:
+            raise place.error("the mix has no tracks; it needs a [[track]] table for each audio file")
+        # Written names come first, so that the names taken from files give way to them.
+        for bus, where in bus_tables:
+            self._names.add_bus(_required(bus, "name", where), where)
+        for track, where in track_tables:
+            if "name" in track:
+                self._names.add(_required(track, "name", where), where)
+        tracks = [self._track(*numbered) for numbered in track_tables]
+        buses = [Strip(**self._strip(bus, where, bus["name"])) for bus, where in bus_tables]
+        master = self._master(table.get("master", {}), place.inside("[master]"))
+        check_for_loops(buses)
+        try:
+            check_distinct(strip.chain for strip in [*tracks, *buses, master])
+        except ValueError as error:
+            raise place.error(error) from None
+        output = read_settings(OutputSettings, table.get("output", {}), place.inside("[output]"))
+        output = self._master_output.updated(**settings_of(output))
+        return Mix(place, tracks, buses, master, output, self._inputs, self._notes)
+
+    def _numbered(self, table: Table, kind: str, keys: tuple[str, ...], most: int) -> list[tuple[Table, Place]]:
+        tables = tables_at(table, kind, self._place)
+        if len(tables) > most:
+            raise self._place.error(f"a mix may hold at most {most} [[{kind}]] tables, not {len(tables)}")
+        numbered = []
+        for number, item in enumerate(tables, 1):
+            label = item.get("name") or item.get("file")
+            is_labelled = isinstance(label, str | os.PathLike)
+            place = self._place.inside(f"{kind} {number}" + (f" ({str(label)[-60:]})" if is_labelled else ""))
+            if "effect" in item:
+                raise place.error(f"each effect needs the line [[{kind}.chain]] above it")
+            check_keys(item, keys, place)
+            numbered.append((item, place))
+        return numbered
+
+    def _track(self, table: Table, place: Place) -> Track:
+        file = place.resolve(_required(table, "file", place))
+        self._inputs.append(file)
+        name = table.get("name") or self._names.add_like(file.stem)
+        start_seconds = _value(table, "start_seconds", place)
+        return Track(file=file, start_seconds=start_seconds, **self._strip(table, place, name))
+
+    def _master(self, table: Any, place: Place) -> Strip:
+        if not isinstance(table, dict):
+            raise place.error("there is one master, which opens with single brackets, as in [master]")
+        check_keys(table, _MASTER_KEYS, place)
+        return Strip(**self._strip(table, place, MASTER) | {"to": None})
+
+    def _strip(self, table: Table, place: Place, name: str) -> dict[str, Any]:
+        """Return the fields that tracks, buses and the master share."""
+        chain = self._chain(table, place)
+        if chain.output_seconds(1.0) != 1.0 and "file" not in table:
+            raise place.error("only a track's chain may change the length of its audio")
+        if name == MASTER:
+            self._master_output = settings_of_chain(chain)
+        elif settings_of(settings_of_chain(chain)) != settings_of(OutputSettings()):
+            self._notes.append(f"{name}: a preset's [output] table counts only on the master")
+        automation = automation_in(table, place)
+        faders = {key: _fader_curve(table, automation, key, place) for key in _FADER_KEYS}
+        lanes = read_lanes(automation, chain, _FADER_KEYS, place.inside("automation"))
+        sends = enumerate(tables_at(table, "send", place), 1)
+        return faders | {
+            "name": name,
+            "place": place,
+            "chain": AutomatedChain(chain, lanes, _value(table, "start_seconds", place)),
+            "mute": _value(table, "mute", place),
+            "to": self._names.find_bus(_value(table, "to", place), place),
+            "sends": tuple(self._send(send, place.inside(f"send {number}")) for number, send in sends),
+        }
+
+    def _send(self, table: Table, place: Place) -> Send:
+        check_keys(table, _SEND_KEYS, place)
+        automation = automation_in(table, place)
+        check_keys(automation, ["gain_db"], place.inside("automation"))
+        to = self._names.find_bus(_required(table, "to", place), place)
+        return Send(to, _fader_curve(table, automation, "gain_db", place), _value(table, "pre_fader", place))
+
+    def _chain(self, table: Table, place: Place) -> Chain:
+        if "preset" in table and "chain" in table:
+            raise place.error("give a preset or a chain, not both")
+        if "preset" in table:
+            chain = self._preset(_required(table, "preset", place), place)
+        elif _holds_effects(table.get("chain")):
+            chain = as_chain(table["chain"])
+        else:
+            tables = tables_at(table, "chain", place)
+            chain = Chain(build_chain(tables, place, allow_plugins=self._allow_plugins))
+        self._effect_count += sum(1 for _ in walk(chain))
+        if self._effect_count > MOST_EFFECTS:
+            raise place.error(f"a mix may hold at most {MOST_EFFECTS} effects")
+        self._inputs += files_used_by(chain)
+        return chain
+
+    def _preset(self, text: str, place: Place) -> Chain:
+        PRESET_TODO

@@ -1,0 +1,285 @@
+"""Random performances of one instrument, each with the times at which its notes begin."""
+
+from dataclasses import dataclass, field
+
+import instruments
+import numpy as np
+from instruments import RATE
+from numba import njit
+from scipy import ndimage, signal
+
+SECONDS = 6.5
+CONTROL = 63  # samples between pitch and gain updates
+SAMPLES = int(SECONDS * RATE)
+CLOCK = np.arange(SAMPLES // CONTROL + 2) * CONTROL / RATE
+VOWELS_HZ = np.array(
+    [[730, 1100, 2450], [530, 1850, 2500], [300, 2250, 3000], [550, 850, 2400], [320, 850, 2250], [500, 1400, 2500]]
+)
+
+
+@dataclass
+class Part:
+    audio: np.ndarray = field(default_factory=lambda: np.zeros(SAMPLES, np.float32))
+    onsets: list = field(default_factory=list)
+    doubtful: list = field(default_factory=list)  # events that a listener may or may not count
+
+
+@njit(fastmath=True)
+def _play(out, sample, start, position, speed, gain, attack, hold, release):
+    level, fade = 1.0, np.exp(-1 / release)
+    for i in range(start, len(out)):
+        whole = int(position)
+        if whole + 1 >= len(sample) or level < 1e-3:
+            return
+        if i - start > hold:
+            level *= fade
+        value = sample[whole] + (position - whole) * (sample[whole + 1] - sample[whole])
+        step, within = i // CONTROL, i % CONTROL / CONTROL
+        swell = gain[step] + within * (gain[step + 1] - gain[step])
+        out[i] += value * level * min(1.0, (i - start) / attack) * swell
+        position += speed[step]
+
+
+def play(part, sample, time, keys, gain, *, attack=0.0, hold=9.0, release=0.05, skip=0.0):
+    """Add a note that is first heard at `time`. Keys and gain are numbers or curves on CLOCK."""
+    if sample is None:
+        return False
+    speed = np.broadcast_to(2 ** ((keys - sample.key) / 12), CLOCK.shape).copy()
+    lead_in = 0.15 * attack + (0 if skip else sample.lead_in / RATE / speed[int(time * RATE / CONTROL)])
+    gain = np.broadcast_to(gain, CLOCK.shape).astype(float)
+    start = max(0, int((time - lead_in) * RATE))
+    times = (attack * RATE + 1, (hold + lead_in) * RATE, release * RATE)
+    _play(part.audio, sample.audio, start, skip * RATE, speed, gain, *times)
+    return True
+
+
+def log_uniform(rng, low, high):
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def wander(rng, hz):
+    """Return a smooth random curve of about unit size on CLOCK."""
+    knots = rng.standard_normal(int(SECONDS * hz) + 3)
+    curve = np.interp(CLOCK * hz, np.arange(len(knots)), knots)
+    return ndimage.uniform_filter1d(curve, max(1, int(RATE / CONTROL / hz / 2)))
+
+
+def vibrato(rng, semitones):
+    phase = np.cumsum(rng.uniform(4, 7.5) * (1 + 0.08 * wander(rng, 2))) * CONTROL / RATE
+    return semitones * np.sin(2 * np.pi * phase) * np.clip(0.8 + 0.4 * wander(rng, 1.5), 0, 1.4)
+
+
+@dataclass
+class Score:
+    """What the parts of a scene share: a grid of times, a scale, and how tightly they play."""
+
+    grid: np.ndarray
+    scale: np.ndarray
+    looseness: float
+
+    @classmethod
+    def draw(cls, rng):
+        step = log_uniform(rng, 0.075, 0.24)
+        steps = step * np.exp(rng.normal(0, rng.choice([0, 0.03, 0.2]), 100))
+        steps *= 1 + rng.choice([0, 0, 0.3]) * (-1) ** np.arange(100)
+        grid = rng.uniform(0.02, 0.3) + np.cumsum(steps)
+        scale = (np.arange(0, 132, 12)[:, None] + [0, 2, 4, 5, 7, 9, 11]).ravel() + rng.uniform(-12, 0)
+        return cls(grid[grid < SECONDS - 0.2], scale, log_uniform(rng, 0.001, 0.012))
+
+    def rhythm(self, rng, lengths):
+        """Return note times and durations, with lengths drawn in grid steps."""
+        weights = rng.dirichlet(np.full(len(lengths), 0.8))
+        index = rng.choice([0, 0, 2, 4]) + np.r_[0, np.cumsum(rng.choice(lengths, 100, p=weights))]
+        times = self.grid[index[index < len(self.grid)]]
+        times = np.sort(np.clip(times + rng.normal(0, self.looseness, len(times)), 0.01, SECONDS - 0.1))
+        return times, np.diff(times, append=SECONDS)
+
+    def melody(self, rng, count, low, high):
+        """Return indices into the scale."""
+        first, last = np.searchsorted(self.scale, [low, high])
+        moves = rng.choice([0, 1, 1, 1, 1, 2, 2, 3, 4], count) * rng.choice([-1, 1], count)
+        span = last - first
+        return first + np.abs((rng.integers(span) + np.cumsum(moves) + span) % (2 * span) - span)
+
+
+def plucked(rng, score, family):
+    """Single notes, chords and strums that decay."""
+    if rng.random() < 0.1:
+        note, *_ = instruments.wavetable_instrument(rng, decays=True)
+        low, high = family[0][1:]
+    else:
+        note, low, high = instruments.sampled_instrument(rng, family)
+    bass, guitar = family is instruments.BASSES, family is instruments.GUITARS
+    part = Part()
+    times, durations = score.rhythm(rng, [2, 2, 4, 6, 8] if bass else [1, 2, 2, 3, 4, 8])
+    chords = 0 if bass else rng.choice([0, 0.2, 0.5, 1])
+    strum = log_uniform(rng, 0.001, 0.011) if guitar else log_uniform(rng, 0.0005, 0.005)
+    ring = rng.choice([0.5, 0.9, 1] if bass else [0.5, 0.9, 1, 1, 2, 4, 8])
+    release, spread_db = log_uniform(rng, 0.012, 0.12), rng.uniform(1, 7)
+    attack = rng.choice([0, 0, 0, log_uniform(rng, 0.002, 0.02)])
+    bend = vibrato(rng, rng.uniform(0, 0.4)) if guitar and rng.random() < 0.3 else 0
+    for time, duration, degree in zip(times, durations, score.melody(rng, len(times), low, high), strict=True):
+        loudness = 0.6 * 10 ** (rng.normal(0, spread_db) / 20)
+        keys = [score.scale[degree]]
+        if rng.random() < chords:
+            keys = [k for k in score.scale[degree - np.array([0, 2, 5, 7, 9, 14])[: rng.integers(2, 7)]] if k >= low - 2]
+        slurred = guitar and len(keys) == 1 and rng.random() < 0.12
+        hold = duration * ring * rng.uniform(0.85, 1.05)
+        shape = {"attack": 0.005 if slurred else attack, "skip": 0.04 * slurred, "release": release}
+        heard = [
+            play(part, note(key, loudness), time + min(i * strum, 0.09), key + bend + rng.normal(0, 0.03),
+                 loudness * rng.uniform(0.5, 1) / len(keys) ** 0.3, hold=hold, **shape)
+            for i, key in enumerate(keys[:: rng.choice([-1, 1])])
+        ]  # fmt: skip
+        if any(heard):
+            part.onsets.append(time + 0.2 * strum * (len(keys) - 1))
+    return part
+
+
+def _phrase(rng, score, low, high, glide):
+    """Return times, durations, keys, and the pitch curve that glides through them."""
+    times, durations = score.rhythm(rng, [1, 2, 2, 3, 4, 6, 12])
+    keys = score.scale[score.melody(rng, len(times), low, high)]
+    curve = keys[np.maximum(np.searchsorted(times + glide / 4, CLOCK) - 1, 0)]
+    for _ in range(2):
+        curve = ndimage.uniform_filter1d(curve, max(1, int(glide / 2 * RATE / CONTROL)))
+    return times, durations, keys, curve
+
+
+def _breathe(rng, part, amount):
+    """Add breath or bow noise that follows the level."""
+    level = np.abs(part.audio[: SAMPLES // 441 * 441]).reshape(-1, 441).mean(1)
+    level = np.interp(CLOCK, (np.arange(len(level)) + 0.5) / 100, level) * np.exp(0.4 * wander(rng, 12))
+    band = signal.butter(1, [log_uniform(rng, 200, 2000), rng.uniform(3000, 12000)], "band", fs=RATE)
+    noise = signal.lfilter(*band, rng.standard_normal(SAMPLES, np.float32))
+    part.audio += amount * noise * np.repeat(level, CONTROL)[:SAMPLES]
+
+
+def line(rng, score, family):
+    """A bowed or blown melody, tongued and slurred, with vibrato and an unsteady level."""
+    if rng.random() < 0.12:
+        note, low, high = instruments.wavetable_instrument(rng, decays=False)
+    else:
+        note, low, high = instruments.sampled_instrument(rng, family)
+    part = Part()
+    times, durations, keys, glided = _phrase(rng, score, low, high, log_uniform(rng, 0.008, 0.07))
+    sway = vibrato(rng, rng.choice([0, 0.15, 0.3, 0.6]))
+    bend = sway + rng.uniform(0, 0.12) * wander(rng, 5) + rng.uniform(0, 0.04) * wander(rng, 40)
+    swell = np.exp(rng.uniform(0.1, 0.5) * wander(rng, 2.5) + rng.uniform(0, 0.12) * wander(rng, 14) + rng.uniform(-0.6, 0.6) * sway)
+    slurs = (rng.random(len(times)) < rng.uniform(0, 0.9)) & (np.diff(keys, prepend=keys[0]) != 0)
+    glides, softness = rng.random() < 0.5, log_uniform(rng, 0.005, 0.06)
+    for i, (time, duration, key) in enumerate(zip(times, durations, keys, strict=True)):
+        tied = i + 1 < len(times) and slurs[i + 1]
+        hold = duration if tied else max(duration * rng.choice([0.5, 0.8, 1, 1]) - rng.uniform(0.02, 0.05), 0.04)
+        loudness = 0.6 * 10 ** (rng.normal(0, 3) / 20)
+        scoop = 0 if slurs[i] else rng.choice([0, 0, 1]) * rng.normal(-0.4, 0.4)
+        pitch = (glided if glides and (slurs[i] or tied) else key) + bend
+        pitch = pitch + scoop * np.exp(-np.abs(CLOCK - time) / 0.05)
+        shape = {
+            "attack": softness * rng.uniform(0.5, 1.5) if slurs[i] else softness * rng.random(),
+            "skip": rng.uniform(0.1, 0.4) * slurs[i],
+            "release": softness / 2 + 0.005 if tied else log_uniform(rng, 0.015, 0.07),
+        }
+        if play(part, note(key, loudness), time, pitch, loudness * swell, hold=hold, **shape):
+            part.onsets.append(time)
+    _breathe(rng, part, log_uniform(rng, 0.005, 0.3))
+    return part
+
+
+def held_chords(rng, score, endless=False):
+    """Organs, strings, brass and pads. An endless chord starts once, and never changes."""
+    if rng.random() < (0.7 if endless else 0.2):
+        note, low, high = instruments.wavetable_instrument(rng, decays=False)
+    else:
+        note, low, high = instruments.sampled_instrument(rng, instruments.ENSEMBLES)
+    part = Part()
+    times, durations = score.rhythm(rng, [200] if endless else [2, 4, 8, 8, 16])
+    bend = vibrato(rng, rng.choice([0, 0.1, 0.3, 0.6, 1] if endless else [0, 0, 0.1, 0.3]))
+    swell = np.exp(rng.uniform(0, 0.3) * wander(rng, 1.5))
+    shape = {"attack": log_uniform(rng, 0.003, 0.08), "release": log_uniform(rng, 0.02, 0.2)}
+    for time, duration, degree in zip(times, durations, score.melody(rng, len(times), low + 9, high), strict=True):
+        hold = duration if endless else duration * rng.choice([0.5, 0.95, 0.95])
+        keys = score.scale[np.maximum(degree - np.array([0, 2, 5, 7, 14])[: rng.integers(1, 6)], 7)]
+        if sum(play(part, note(k, rng.random()), time, k + bend, swell, hold=hold, **shape) for k in keys):
+            part.onsets.append(time)
+    return part
+
+
+@njit(fastmath=True)
+def _resonate(audio, centres_hz, width_hz):
+    radius = np.exp(-np.pi * width_hz / RATE)
+    last = before = 0.0
+    for step in range(len(audio) // CONTROL + 1):
+        feedback = 2 * radius * np.cos(2 * np.pi * centres_hz[step] / RATE)
+        for i in range(step * CONTROL, min(len(audio), (step + 1) * CONTROL)):
+            value = (1 - feedback + radius**2) * audio[i] + feedback * last - radius**2 * before
+            audio[i], last, before = value, value, last
+
+
+def singer(rng, score):
+    """A buzz through moving formants, with stops, hisses and hums between the vowels."""
+    part = Part()
+    low = rng.uniform(45, 62)
+    times, durations, _, pitch = _phrase(rng, score, low, low + 14, rng.uniform(0.04, 0.13))
+    pitch = pitch + vibrato(rng, rng.choice([0.1, 0.3, 0.6, 1.1])) + 0.2 * wander(rng, 6) + 0.05 * wander(rng, 60)
+    gain, hiss = np.zeros((2, len(CLOCK)))
+    formants = np.tile(VOWELS_HZ[0].astype(float), (len(CLOCK), 1))
+    for time, duration in zip(times, durations, strict=True):
+        formants[CLOCK >= time] = VOWELS_HZ[rng.integers(len(VOWELS_HZ))] * rng.uniform(0.9, 1.2)
+        gain[CLOCK >= time] = np.exp(rng.normal(0, 0.3))
+        gain[CLOCK >= time + duration * rng.choice([0.6, 1, 1, 1])] = 0
+        pitch += rng.choice([0, 1]) * rng.normal(-0.7, 0.7) * np.exp(-np.abs(CLOCK - time) / 0.05)
+        length = min(rng.uniform(0.04, 0.11), duration / 2)
+        before = (CLOCK >= time - length) & (CLOCK < time)
+        consonant = rng.choice(["stop", "hiss", "hum", "hum", "none"])
+        if consonant == "hum":
+            gain[before] *= rng.uniform(0.2, 0.7)
+            formants[before] = [260, rng.uniform(900, 1600), 2400]
+        elif consonant != "none":
+            gain[before] = 0
+            burst = before if consonant == "hiss" else before & (CLOCK >= time - rng.uniform(0.005, 0.025))
+            hiss[burst] = log_uniform(rng, 0.03, 0.5)
+            if consonant == "hiss":
+                part.doubtful.append(time - length)
+        part.onsets.append(time)
+    softness = int(rng.uniform(0.012, 0.04) * RATE / CONTROL)
+    gain = ndimage.gaussian_filter1d(gain, softness / 2) * np.exp(0.25 * wander(rng, 4) + 0.06 * wander(rng, 40))
+    hz = np.repeat(440 * 2 ** ((pitch - 69) / 12), CONTROL)[:SAMPLES]
+    phase = np.pi * (np.cumsum(hz / RATE) % 1).astype(np.float32) + 1e-4
+    buzz = np.sin(phase * (2 * int(9000 / hz.max()) + 1)) / np.sin(phase) - 1
+    part.audio = signal.lfilter([1], [1, -0.95], buzz) * np.repeat(gain, CONTROL)[:SAMPLES]
+    direct = part.audio * log_uniform(rng, 0.02, 0.2)
+    for centres_hz in ndimage.gaussian_filter1d(formants, softness * 0.7, axis=0).T:
+        _resonate(part.audio, centres_hz.copy(), rng.uniform(80, 200))
+    part.audio = ((part.audio + direct) / (part.audio.std() + 1e-9)).astype(np.float32)
+    _breathe(rng, part, log_uniform(rng, 0.01, 0.15))
+    band = signal.butter(2, [rng.uniform(1500, 5000), 12000], "band", fs=RATE)
+    hiss = np.repeat(ndimage.gaussian_filter1d(hiss, softness / 4), CONTROL)[:SAMPLES]
+    part.audio += 2 * hiss * signal.lfilter(*band, rng.standard_normal(SAMPLES))
+    return part
+
+
+KICKS, SNARES, HATS, CYMBALS = (35, 36), (37, 38, 38, 39, 40), (42, 42, 44, 46, 51, 51, 53, 59), (49, 52, 55, 57)
+TOMS = (41, 43, 45, 47, 48, 50)
+HAND_DRUMS = (54, 54, 56, 60, 61, 62, 63, 64, 65, 66, 67, 68, 69, 70, 75, 76, 77, 80, 81, 82, 85, 86, 87)
+
+
+def drums(rng, score, keys, lengths):
+    """One piece of a kit, or two alike, with accents and ghost notes."""
+    font, kit = instruments.SOUNDFONTS[rng.integers(2)], int(rng.choice(instruments.KITS))
+    if rng.random() < 0.2:
+        sounds = [[instruments.synthetic_hit(rng)] * 2 for _ in range(rng.integers(1, 3))]
+    else:
+        sounds = [
+            [instruments.sampled_note(font, instruments.DRUM_BANK, kit, int(key), v) for v in (55, 115)]
+            for key in rng.choice(keys, rng.integers(1, 3))
+        ]
+    part = Part()
+    tuning, spread_db, ghosts = rng.normal(0, 2), rng.uniform(1, 6), rng.choice([0, 0, 0.3])
+    shape = {"hold": rng.choice([9, 9, 0.02]), "release": log_uniform(rng, 0.02, 0.3)}
+    for time in score.rhythm(rng, lengths)[0]:
+        loudness = 10 ** ((rng.normal(0, spread_db) - 16 * (rng.random() < ghosts)) / 20)
+        sample = sounds[rng.integers(len(sounds))][int(loudness > 0.7)]
+        if sample and play(part, sample, time, sample.key + tuning + rng.normal(0, 0.15), loudness, **shape):
+            part.onsets.append(time)
+    return part
