@@ -2,11 +2,18 @@
 
 import ctypes
 import ctypes.util
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
 from scipy import signal
+
+Array: TypeAlias = NDArray[Any]
+Family: TypeAlias = Sequence[tuple[int, int, int]]
 
 RATE = 44100
 # Both are MIT-licensed: Debian's fluid-soundfont-gm and musescore-general-soundfont-lossless.
@@ -34,12 +41,15 @@ VOICES = [(p, 48, 81) for p in (52, 53, 54, 85)]
 
 @dataclass(frozen=True)
 class Sample:
-    audio: np.ndarray
+    audio: Array
     key: float
     lead_in: int  # samples before the note can be heard
 
 
-def as_sample(audio, key):
+Instrument: TypeAlias = tuple[Callable[[float, float], Sample | None], int, int]
+
+
+def as_sample(audio: Array, key: float) -> Sample:
     audio = audio.astype(np.float32)
     head = np.abs(audio[: RATE // 5])
     fade = min(len(audio) // 4, RATE // 3)
@@ -49,7 +59,7 @@ def as_sample(audio, key):
 
 
 @cache
-def synthesizer(font):
+def synthesizer(font: str) -> tuple[ctypes.CDLL, ctypes.c_void_p, int]:
     library = ctypes.CDLL(ctypes.util.find_library("fluidsynth"))
     library.new_fluid_settings.restype = library.new_fluid_synth.restype = ctypes.c_void_p
     settings = ctypes.c_void_p(library.new_fluid_settings())
@@ -63,7 +73,7 @@ def synthesizer(font):
 
 
 @lru_cache(maxsize=1500)
-def sampled_note(font, bank, program, key, velocity):
+def sampled_note(font: str, bank: int, program: int, key: int, velocity: int) -> Sample | None:
     library, synth, font_id = synthesizer(font)
     stereo = np.zeros((2, int(2.2 * RATE)), np.float32)
     left, right = (ctypes.c_void_p(row.ctypes.data) for row in stereo)
@@ -79,31 +89,29 @@ def sampled_note(font, bank, program, key, velocity):
     return as_sample(mono[: max(heard[-1], RATE // 5)], key)
 
 
-def sampled_instrument(rng, family):
+def sampled_instrument(rng: Generator, family: Family) -> Instrument:
     """Return a function from key and loudness to a Sample, and its lowest and highest key."""
     program, low, high = family[rng.integers(len(family))]
     font = SOUNDFONTS[rng.integers(2)]
 
-    def note(key, loudness):
+    def note(key: float, loudness: float) -> Sample | None:
         return sampled_note(font, 0, program, 3 * round(key / 3), 112 if loudness > 0.6 else 60)
 
     return note, low, high
 
 
-def wavetable_instrument(rng, decays, slope=None):
+def wavetable_instrument(rng: Generator, decays: bool) -> Instrument:
     """Like sampled_instrument, with random harmonics whose bright part may die away first."""
-    slope = slope or rng.uniform(0.7, 3)
+    slope = rng.uniform(0.7, 3)
     harmonic = np.arange(1, 200)
     weights = harmonic**-slope * np.exp(rng.normal(0, rng.uniform(0, 0.8), len(harmonic)))
     weights[rng.choice([1, 3, 8, 20, 200, 200, 200]) :] = 0
-    if slope < 0.7:
-        weights = harmonic**-1.0
     t = np.arange(3 * RATE if decays else 7 * RATE, dtype=np.float32) / RATE
     body = np.exp(-t / rng.uniform(0.08, 1.2)) if decays else 1
     bright = np.exp(-t / rng.uniform(0.02, 0.4)) if decays else 1
 
     @cache
-    def octave(key):
+    def octave(key: int) -> Sample:
         period = round(RATE / (440 * 2 ** ((key - 69) / 12)))
         count = min(len(weights), period // 3)
         spectrum = np.r_[0, weights[:count] * np.exp(2j * np.pi * rng.random(count))]
@@ -116,7 +124,7 @@ def wavetable_instrument(rng, decays, slope=None):
     return (lambda key, loudness: octave(12 * round(key / 12))), 36, 88
 
 
-def synthetic_hit(rng):
+def synthetic_hit(rng: Generator) -> Sample:
     """Return a drum made of filtered noise, a falling tone and a few ringing modes."""
     t = np.arange(RATE // 2) / RATE
     decay = np.exp(rng.uniform(np.log(0.002), np.log(0.1), 3))

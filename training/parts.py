@@ -1,12 +1,17 @@
 """Random performances of one instrument, each with the times at which its notes begin."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
-import instruments
 import numpy as np
-from instruments import RATE
-from numba import njit
+from numpy.random import Generator
 from scipy import ndimage, signal
+
+from transientfx.effects.dsp.jit import kernel
+
+from . import instruments
+from .instruments import RATE, Array, Family, Sample
 
 SECONDS = 6.5
 CONTROL = 63  # samples between pitch and gain updates
@@ -19,13 +24,23 @@ VOWELS_HZ = np.array(
 
 @dataclass
 class Part:
-    audio: np.ndarray = field(default_factory=lambda: np.zeros(SAMPLES, np.float32))
-    onsets: list = field(default_factory=list)
-    doubtful: list = field(default_factory=list)  # events that a listener may or may not count
+    audio: Array = field(default_factory=lambda: np.zeros(SAMPLES, np.float32))
+    onsets: list[float] = field(default_factory=list)
+    doubtful: list[float] = field(default_factory=list)  # events that a listener may or may not count
+    notes: list[tuple[Any, ...]] = field(default_factory=list)  # the arguments that each was played with
+
+    def attacks(self, length_ms: float) -> Array:
+        """Return the notes again, each fading out from `length_ms` on."""
+        audio, length = np.zeros(SAMPLES, np.float32), length_ms / 1000 * RATE
+        for *note, hold, release, lead_in in self.notes:
+            if not note[2]:  # a slurred note starts past its attack
+                fade = release if hold < length else min(length / 2, release + hold - length)
+                _play(audio, *note, min(hold, length + lead_in), fade)
+        return audio
 
 
-@njit(fastmath=True)
-def _play(out, sample, start, position, speed, gain, attack, hold, release):
+@kernel
+def _play(out: Array, sample: Array, start: int, position: float, speed: Array, gain: Array, attack: float, hold: float, release: float) -> None:
     level, fade = 1.0, np.exp(-1 / release)
     for i in range(start, len(out)):
         whole = int(position)
@@ -40,7 +55,7 @@ def _play(out, sample, start, position, speed, gain, attack, hold, release):
         position += speed[step]
 
 
-def play(part, sample, time, keys, gain, *, attack=0.0, hold=9.0, release=0.05, skip=0.0):
+def play(part: Part, sample: Sample | None, time: float, keys: Array | float, gain: Array | float, *, attack: float = 0.0, hold: float = 9.0, release: float = 0.05, skip: float = 0.0) -> bool:
     """Add a note that is first heard at `time`. Keys and gain are numbers or curves on CLOCK."""
     if sample is None:
         return False
@@ -49,22 +64,24 @@ def play(part, sample, time, keys, gain, *, attack=0.0, hold=9.0, release=0.05, 
     gain = np.broadcast_to(gain, CLOCK.shape).astype(float)
     start = max(0, int((time - lead_in) * RATE))
     times = (attack * RATE + 1, (hold + lead_in) * RATE, release * RATE)
-    _play(part.audio, sample.audio, start, skip * RATE, speed, gain, *times)
+    note = (sample.audio, start, float(skip * RATE), speed, gain, *times)
+    _play(part.audio, *note)
+    part.notes.append((*note, lead_in * RATE))
     return True
 
 
-def log_uniform(rng, low, high):
+def log_uniform(rng: Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def wander(rng, hz):
+def wander(rng: Generator, hz: float) -> Any:
     """Return a smooth random curve of about unit size on CLOCK."""
     knots = rng.standard_normal(int(SECONDS * hz) + 3)
     curve = np.interp(CLOCK * hz, np.arange(len(knots)), knots)
     return ndimage.uniform_filter1d(curve, max(1, int(RATE / CONTROL / hz / 2)))
 
 
-def vibrato(rng, semitones):
+def vibrato(rng: Generator, semitones: float) -> Any:
     phase = np.cumsum(rng.uniform(4, 7.5) * (1 + 0.08 * wander(rng, 2))) * CONTROL / RATE
     return semitones * np.sin(2 * np.pi * phase) * np.clip(0.8 + 0.4 * wander(rng, 1.5), 0, 1.4)
 
@@ -73,12 +90,12 @@ def vibrato(rng, semitones):
 class Score:
     """What the parts of a scene share: a grid of times, a scale, and how tightly they play."""
 
-    grid: np.ndarray
-    scale: np.ndarray
+    grid: Array
+    scale: Array
     looseness: float
 
     @classmethod
-    def draw(cls, rng):
+    def draw(cls, rng: Generator) -> "Score":
         step = log_uniform(rng, 0.075, 0.24)
         steps = step * np.exp(rng.normal(0, rng.choice([0, 0.03, 0.2]), 100))
         steps *= 1 + rng.choice([0, 0, 0.3]) * (-1) ** np.arange(100)
@@ -86,7 +103,7 @@ class Score:
         scale = (np.arange(0, 132, 12)[:, None] + [0, 2, 4, 5, 7, 9, 11]).ravel() + rng.uniform(-12, 0)
         return cls(grid[grid < SECONDS - 0.2], scale, log_uniform(rng, 0.001, 0.012))
 
-    def rhythm(self, rng, lengths):
+    def rhythm(self, rng: Generator, lengths: Sequence[int]) -> tuple[Array, Array]:
         """Return note times and durations, with lengths drawn in grid steps."""
         weights = rng.dirichlet(np.full(len(lengths), 0.8))
         index = rng.choice([0, 0, 2, 4]) + np.r_[0, np.cumsum(rng.choice(lengths, 100, p=weights))]
@@ -94,7 +111,7 @@ class Score:
         times = np.sort(np.clip(times + rng.normal(0, self.looseness, len(times)), 0.01, SECONDS - 0.1))
         return times, np.diff(times, append=SECONDS)
 
-    def melody(self, rng, count, low, high):
+    def melody(self, rng: Generator, count: int, low: float, high: float) -> Any:
         """Return indices into the scale."""
         first, last = np.searchsorted(self.scale, [low, high])
         moves = rng.choice([0, 1, 1, 1, 1, 2, 2, 3, 4], count) * rng.choice([-1, 1], count)
@@ -102,7 +119,7 @@ class Score:
         return first + np.abs((rng.integers(span) + np.cumsum(moves) + span) % (2 * span) - span)
 
 
-def plucked(rng, score, family):
+def plucked(rng: Generator, score: Score, family: Family) -> Part:
     """Single notes, chords and strums that decay."""
     if rng.random() < 0.1:
         note, *_ = instruments.wavetable_instrument(rng, decays=True)
@@ -136,7 +153,7 @@ def plucked(rng, score, family):
     return part
 
 
-def _phrase(rng, score, low, high, glide):
+def _phrase(rng: Generator, score: Score, low: float, high: float, glide: float) -> tuple[Array, Array, Array, Array]:
     """Return times, durations, keys, and the pitch curve that glides through them."""
     times, durations = score.rhythm(rng, [1, 2, 2, 3, 4, 6, 12])
     keys = score.scale[score.melody(rng, len(times), low, high)]
@@ -146,7 +163,7 @@ def _phrase(rng, score, low, high, glide):
     return times, durations, keys, curve
 
 
-def _breathe(rng, part, amount):
+def _breathe(rng: Generator, part: Part, amount: float) -> None:
     """Add breath or bow noise that follows the level."""
     level = np.abs(part.audio[: SAMPLES // 441 * 441]).reshape(-1, 441).mean(1)
     level = np.interp(CLOCK, (np.arange(len(level)) + 0.5) / 100, level) * np.exp(0.4 * wander(rng, 12))
@@ -155,7 +172,7 @@ def _breathe(rng, part, amount):
     part.audio += amount * noise * np.repeat(level, CONTROL)[:SAMPLES]
 
 
-def line(rng, score, family):
+def line(rng: Generator, score: Score, family: Family) -> Part:
     """A bowed or blown melody, tongued and slurred, with vibrato and an unsteady level."""
     if rng.random() < 0.12:
         note, low, high = instruments.wavetable_instrument(rng, decays=False)
@@ -186,7 +203,7 @@ def line(rng, score, family):
     return part
 
 
-def held_chords(rng, score, endless=False):
+def held_chords(rng: Generator, score: Score, endless: bool = False) -> Part:
     """Organs, strings, brass and pads. An endless chord starts once, and never changes."""
     if rng.random() < (0.7 if endless else 0.2):
         note, low, high = instruments.wavetable_instrument(rng, decays=False)
@@ -205,8 +222,20 @@ def held_chords(rng, score, endless=False):
     return part
 
 
-@njit(fastmath=True)
-def _resonate(audio, centres_hz, width_hz):
+def pad(rng: Generator) -> Part:
+    """One endless chord of bright synthetic voices, from the bass up."""
+    part = Part()
+    bend = vibrato(rng, rng.choice([0, 0, 0.1, 0.25, 0.4, 0.7]))
+    root = rng.uniform(28, 55)
+    for interval in [0, *rng.choice(np.arange(7, 37), rng.integers(1, 5), replace=False)]:
+        note, *_ = instruments.wavetable_instrument(rng, decays=False)
+        key = root + interval
+        play(part, note(max(key, 36), 1), 0.0, key + bend, np.exp(rng.normal(0, 0.4)), attack=0.02)
+    return part
+
+
+@kernel
+def _resonate(audio: Array, centres_hz: Array, width_hz: float) -> None:
     radius = np.exp(-np.pi * width_hz / RATE)
     last = before = 0.0
     for step in range(len(audio) // CONTROL + 1):
@@ -216,7 +245,7 @@ def _resonate(audio, centres_hz, width_hz):
             audio[i], last, before = value, value, last
 
 
-def singer(rng, score):
+def singer(rng: Generator, score: Score) -> Part:
     """A buzz through moving formants, with stops, hisses and hums between the vowels."""
     part = Part()
     low = rng.uniform(45, 62)
@@ -264,7 +293,7 @@ TOMS = (41, 43, 45, 47, 48, 50)
 HAND_DRUMS = (54, 54, 56, 60, 61, 62, 63, 64, 65, 66, 67, 68, 69, 70, 75, 76, 77, 80, 81, 82, 85, 86, 87)
 
 
-def drums(rng, score, keys, lengths):
+def drums(rng: Generator, score: Score, keys: Sequence[int], lengths: Sequence[int]) -> Part:
     """One piece of a kit, or two alike, with accents and ghost notes."""
     font, kit = instruments.SOUNDFONTS[rng.integers(2)], int(rng.choice(instruments.KITS))
     if rng.random() < 0.2:

@@ -1,19 +1,17 @@
-"""Render random music, and save its band measures with the onsets that can be heard in it.
+"""Render random music, and save its band measures with the onsets that can be heard in it."""
 
-python training/make_scenes.py OUT_DIR FIRST_SEED SHARDS
-"""
-
-import sys
+from collections.abc import Callable
 from pathlib import Path
 
-import instruments
 import numpy as np
-import parts
-from instruments import RATE
-from parts import SAMPLES, SECONDS, Score, log_uniform
-from scipy import fft, ndimage, signal
+from numpy.random import Generator
 
 from transientfx.effects.detection.cues import FRAME_RATE_HZ, BandMeter
+
+from . import instruments, parts
+from .instruments import RATE, Array
+from .parts import SECONDS, Part, Score
+from .studio import coloured_noise, compression_gain, convolve, loud_level, room_response, write_shards
 
 CLIP_SECONDS = 5
 CLIP_FRAMES = CLIP_SECONDS * FRAME_RATE_HZ
@@ -21,19 +19,19 @@ ENSEMBLES_PER_SHARD = 40
 MIXES_PER_ENSEMBLE = 4  # playing costs more than mixing, so each set of parts is used several times
 
 
-def measure(audio):
+def measure(audio: Array) -> Array:
     meter = BandMeter(RATE)
     padded = np.pad(audio.astype(np.float32), meter.frame_size // 2)
     frames = np.lib.stride_tricks.sliding_window_view(padded, meter.frame_size)[:: meter.hop]
     return np.concatenate([meter.measure(frames[first : first + 64, None]) for first in range(0, len(frames), 64)])
 
 
-def draw_ensemble(rng):
+def draw_ensemble(rng: Generator) -> dict[int, tuple[Part, Array]]:
     """Return parts, each with its usual level in dB."""
     score = Score.draw(rng)
     chordal = [instruments.PIANOS, instruments.GUITARS, instruments.GUITARS, instruments.STRUCK]
     melodic = [instruments.BOWED, instruments.BOWED, instruments.WINDS, instruments.WINDS, instruments.VOICES]
-    players = [
+    players: list[tuple[float, float, Callable[[], Part]]] = [
         (0.8, 0, lambda: parts.drums(rng, score, parts.KICKS, [2, 3, 4, 4, 8])),
         (0.8, 0, lambda: parts.drums(rng, score, parts.SNARES, [1, 3, 4, 8, 8])),
         (0.8, -12, lambda: parts.drums(rng, score, parts.HATS, [1, 2, 2, 4])),
@@ -49,13 +47,12 @@ def draw_ensemble(rng):
     ensemble = {}
     for role, (chance, level_db, perform) in enumerate(players):
         if rng.random() < chance and (part := perform()).onsets:
-            loud = np.quantile(np.square(part.audio).reshape(-1, RATE // 10).mean(1), 0.95)
-            part.audio *= 10 ** (level_db / 20) / np.sqrt(loud + 1e-6)
+            part.audio *= 10 ** (level_db / 20) / loud_level(part.audio)
             ensemble[role] = part, measure(part.audio)[:, 0] ** 2
     return ensemble
 
 
-def choose_roles(rng, roles):
+def choose_roles(rng: Generator, roles: list[int]) -> list[int]:
     """Pick a band, a few players, a soloist or the drums."""
     chances = {
         "band": [0.85] * 11,
@@ -67,35 +64,7 @@ def choose_roles(rng, roles):
     return [r for r in roles if rng.random() < chances[r]] or [rng.choice(roles, p=weights / weights.sum())]
 
 
-def coloured_noise(rng):
-    noise = signal.lfilter([1, -rng.uniform(0, 0.9)], [1, -rng.choice([0.5, 0.9, 0.99, 0.997])], rng.standard_normal(SAMPLES, np.float32))
-    return noise / noise.std()
-
-
-def reverberate(rng, audio):
-    decay_seconds = log_uniform(rng, 0.2, 2.5)
-    t = np.arange(int(min(decay_seconds, 1.5) * RATE), dtype=np.float32) / RATE
-    noise = rng.standard_normal(len(t), np.float32)
-    dark = signal.lfilter([0.3], [1, -0.85], noise)
-    response = (dark + 0.5 * noise * np.exp(-5 * t / decay_seconds)) * np.exp(-6.9 * t / decay_seconds)
-    response *= np.clip(t / rng.uniform(0.005, 0.04) - 0.2, 0, 1)
-    response[rng.integers(100, 1500, 5)] += rng.normal(0, 0.15, 5) * np.linalg.norm(response)
-    response *= 10 ** (rng.uniform(-24, 1) / 20) / np.linalg.norm(response)
-    response[0] = 1
-    size = fft.next_fast_len(len(audio) + len(t), real=True)
-    return fft.irfft(fft.rfft(audio, size) * fft.rfft(response.astype(np.float32), size), size)[: len(audio)]
-
-
-def compress(rng, audio):
-    block = RATE // 500
-    level = np.abs(audio[: len(audio) // block * block]).reshape(-1, block).max(1)
-    smoothing = np.exp(-block / RATE / log_uniform(rng, 0.01, 0.15))
-    level = signal.lfilter([1 - smoothing], [1, -smoothing], ndimage.maximum_filter1d(level, 8))
-    gain = np.maximum(level / (level.max() * rng.uniform(0.1, 0.6)), 1) ** -rng.uniform(0.4, 0.9)
-    return audio * np.interp(np.arange(len(audio)) / block, np.arange(len(gain)), gain)
-
-
-def prominence_db(time, own, mix):
+def prominence_db(time: float, own: Array, mix: Array) -> float:
     """Return how far a part's new note stands above what sounded before, in its best bands."""
     frame = round(time * FRAME_RATE_HZ)
     after = own[frame : frame + 6].max(0)
@@ -105,7 +74,7 @@ def prominence_db(time, own, mix):
     return 10 * np.log10(np.sort(ratios)[-6:].mean() + 1e-9)
 
 
-def mix_clip(rng, ensemble):
+def mix_clip(rng: Generator, ensemble: dict[int, tuple[Part, Array]]) -> tuple[Array, Array]:
     """Return a clip's audio, and a row for each note: time, prominence in dB, role."""
     roles = choose_roles(rng, list(ensemble))
     gains = {role: np.float32(10 ** (rng.normal(0, 4.5) / 20)) for role in roles}
@@ -119,9 +88,9 @@ def mix_clip(rng, ensemble):
     notes = np.array(notes)
 
     if rng.random() < 0.8:
-        audio = reverberate(rng, audio)
+        audio = convolve(audio, room_response(rng))
     if rng.random() < 0.4:
-        audio = compress(rng, audio)
+        audio = audio * compression_gain(rng, audio)
     audio = audio / np.abs(audio).max()
     if rng.random() < 0.2:
         audio = np.tanh(audio * rng.uniform(1, 4))
@@ -134,7 +103,7 @@ def mix_clip(rng, ensemble):
     start = rng.choice([0, rng.uniform(0.5, SECONDS - CLIP_SECONDS)], p=[0.25, 0.75])
     early = notes[notes[:, 0] < SECONDS - CLIP_SECONDS, 0]
     if len(early) and rng.random() < 0.25:
-        start = rng.choice([early.min(), rng.choice(early)]) - rng.choice([0, 0.005])
+        start = max(0, rng.choice([early.min(), rng.choice(early)]) - rng.choice([0, 0.005]))
     length = CLIP_SECONDS - rng.uniform(0.05, 0.3)
     clip = np.zeros(CLIP_SECONDS * RATE, np.float32)
     clip[: int(length * RATE)] = audio[int(start * RATE) :][: int(length * RATE)]
@@ -142,7 +111,7 @@ def mix_clip(rng, ensemble):
     return clip, notes[(notes[:, 0] > -0.05) & (notes[:, 0] < length - 0.005)]
 
 
-def write_shard(path, rng):
+def write_shard(path: Path, rng: Generator) -> None:
     bands, notes = [], []
     for _ in range(ENSEMBLES_PER_SHARD):
         ensemble = draw_ensemble(rng)
@@ -154,8 +123,4 @@ def write_shard(path, rng):
 
 
 if __name__ == "__main__":
-    folder, first_seed, shards = Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3])
-    folder.mkdir(parents=True, exist_ok=True)
-    for seed in range(first_seed, first_seed + shards):
-        write_shard(folder / f"{seed:04}.npz", np.random.default_rng(seed))
-        print(seed, flush=True)
+    write_shards(__doc__, write_shard)

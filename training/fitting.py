@@ -1,0 +1,80 @@
+"""What both trainers share. They need PyTorch."""
+
+import argparse
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from torch import Tensor, nn
+
+from .instruments import Array
+
+REPORT_STEPS = 250
+
+
+def parse_arguments(description: str | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("scenes", type=Path, nargs="+")
+    parser.add_argument("--steps", type=int, required=True)
+    parser.add_argument("--out", type=Path, required=True)
+    torch.manual_seed(0)
+    return parser.parse_args()
+
+
+def random_colour(rng: Generator, bands: int) -> Array:
+    """Return the gain of each band in nepers, as of a random equaliser and band limit."""
+    place = np.arange(bands) / bands
+    colour = np.interp(place, np.linspace(0, 1, 9), rng.normal(0, 0.5, 9)) + rng.normal(0, 1) * place
+    if rng.random() < 0.3:
+        colour -= np.clip(place - rng.uniform(0.6, 1), 0, None) * rng.choice([16, 80, 800])
+    if rng.random() < 0.2:
+        colour -= np.clip(rng.uniform(0, 0.175) - place, 0, None) * 24
+    return np.asarray(colour, np.float32)
+
+
+def orthogonalised(matrix: Tensor) -> Tensor:
+    """Muon's update (Jordan et al. 2024), which needs far fewer steps than Adam on small networks."""
+    x = matrix / (matrix.norm() + 1e-9)
+    x = x.T if matrix.shape[0] > matrix.shape[1] else x
+    for _ in range(5):
+        gram = x @ x.T
+        x = 3.4445 * x + (2.0315 * gram @ gram - 4.775 * gram) @ x
+    return x.T if matrix.shape[0] > matrix.shape[1] else x
+
+
+def fit(network: nn.Module, batch_loss: Callable[[], Tensor], steps: int) -> None:
+    momenta = {
+        parameter: torch.zeros_like(parameter)
+        for name, parameter in network.named_parameters()
+        if parameter.ndim > 1 and len(parameter) > 1 and "bias" not in name
+    }
+    adam = torch.optim.Adam([parameter for parameter in network.parameters() if parameter not in momenta])
+    mean_loss = 0.0
+    for step in range(1, steps + 1):
+        loss = batch_loss()
+        network.zero_grad()
+        loss.backward()
+        pace = min(step / 30, 1, 1.5 * (1 - step / steps) + 0.01)
+        adam.param_groups[0]["lr"] = 4e-3 * pace
+        adam.step()
+        with torch.no_grad():
+            for matrix, momentum in momenta.items():
+                momentum.mul_(0.9).add_(matrix.grad)
+                update = orthogonalised((matrix.grad + 0.9 * momentum).flatten(1))
+                matrix.mul_(1 - 5e-4 * pace).sub_(update.reshape(matrix.shape), alpha=0.015 * pace)
+        mean_loss += loss.item() / REPORT_STEPS
+        if step % REPORT_STEPS == 0:
+            print(f"step {step}: loss {mean_loss:.4f}", flush=True)
+            mean_loss = 0.0
+
+
+def with_bias(layer: nn.Linear) -> Tensor:
+    return torch.vstack([layer.weight.T, layer.bias])
+
+
+def save(path: Path, matrices: Mapping[str, Tensor]) -> None:
+    arrays: dict[str, Any] = {name: matrix.detach().half().numpy() for name, matrix in matrices.items()}
+    np.savez_compressed(path, **arrays)

@@ -1,0 +1,136 @@
+"""Fit the layered splitter's network to the scenes of splitter_scenes.py."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from torch import Tensor, nn
+from torch.nn import functional
+
+from transientfx.effects.separation.layered.cues import BANDS, CUES, HELD_BANDS, LOWEST_PEAK, CueTracker
+from transientfx.effects.separation.layered.layers import LAYERS
+from transientfx.effects.separation.layered.network import (
+    CUE_AGES,
+    LENGTHS_MS,
+    LOOKAHEAD_FRAMES,
+    TIME_LAYERS,
+    WAIT_FRAMES,
+)
+
+from .fitting import fit, parse_arguments, random_colour, save, with_bias
+from .instruments import Array
+from .splitter_scenes import CLIP_FRAMES, PAIRS
+
+BAND_WIDTH, REPORT_WIDTH, ADVICE_WIDTH, SHARED_WIDTH = 32, 8, 16, 128
+BATCH_CLIPS = 6
+BATCH_FRAMES = 400
+LEAST_ERROR = 3e-4  # of the mix's energy; errors far below this are not worth more effort
+
+
+def delayed(values: Tensor, frames: int) -> Tensor:
+    return functional.pad(values, (0, 0) * (values.ndim - 2) + (frames, -frames))
+
+
+class EachBand(nn.Module):
+    """One matrix for all bands, and a bias for each."""
+
+    def __init__(self, inputs: int, outputs: int) -> None:
+        super().__init__()
+        self.linear = nn.Linear(inputs, outputs, bias=False)
+        self.bias = nn.Parameter(torch.zeros(BANDS, outputs))
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        outputs = self.linear(inputs)
+        return outputs + self.bias.to(outputs.dtype)
+
+
+class Network(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.own = EachBand(len(CUE_AGES) * CUES, BAND_WIDTH)
+        self.report = nn.Linear(BAND_WIDTH, REPORT_WIDTH, bias=False)
+        self.merge = nn.Linear(REPORT_WIDTH * BANDS, SHARED_WIDTH)
+        self.times = nn.ModuleList(nn.Linear(3 * SHARED_WIDTH, SHARED_WIDTH) for _ in TIME_LAYERS)
+        self.advice = nn.Linear(SHARED_WIDTH, ADVICE_WIDTH * BANDS)
+        self.join = EachBand(BAND_WIDTH + ADVICE_WIDTH, BAND_WIDTH)
+        self.deep = EachBand(BAND_WIDTH, BAND_WIDTH)
+        self.out = EachBand(BAND_WIDTH, len(LENGTHS_MS) + len(LAYERS))
+
+    def forward(self, cues: Tensor) -> Tensor:
+        """Return logits (clips, frames, outputs, bands) for cues (clips, frames, cues, bands)."""
+        taps = torch.cat([delayed(cues, age) for age in CUE_AGES], 2).transpose(2, 3).contiguous()
+        own = self.own(taps).relu_()
+        shared = self.merge(self.report(own).transpose(2, 3).flatten(2)).relu()
+        for layer, (gap, centred) in zip(self.times, TIME_LAYERS, strict=True):
+            ages = [delayed(shared, 2 * gap), delayed(shared, gap), shared]
+            shared = ages[1 if centred else 2] + layer(torch.cat(ages, 2)).relu()
+        advice = self.advice(shared).unflatten(2, (-1, BANDS)).transpose(2, 3)
+        hidden = self.join(torch.cat([delayed(own, WAIT_FRAMES), advice], 3)).relu_()
+        return self.out(self.deep(hidden).relu_()).transpose(2, 3)
+
+    def export(self, path: Path) -> None:
+        dense = {"merge": self.merge, "advice": self.advice} | {f"time{i}": t for i, t in enumerate(self.times)}
+        matrices = {name: with_bias(layer) for name, layer in dense.items()} | {"report": self.report.weight}
+        for name in ("own", "join", "deep", "out"):
+            matrices |= {name: getattr(self, name).linear.weight, f"{name}_bias": getattr(self, name).bias.T}
+        save(path, matrices)
+
+
+def load_clips(folders: Sequence[Path]) -> list[dict[str, Tensor]]:
+    clips = []
+    for path in sorted(path for folder in folders for path in folder.glob("*.npz")):
+        with np.load(path) as shard:
+            columns = {name: torch.from_numpy(shard[name]) for name in shard}
+        clips += [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    return clips
+
+
+def recoloured(rng: Generator, clip: dict[str, Tensor]) -> dict[str, Tensor]:
+    """Return a stretch of the clip through a random equaliser, with its cues."""
+    first = rng.choice([0, rng.integers(CLIP_FRAMES - BATCH_FRAMES + 1)], p=[0.25, 0.75])
+    part = {name: values[first : first + BATCH_FRAMES].float() for name, values in clip.items()}
+    colour = torch.from_numpy(random_colour(rng, BANDS).clip(-12, None) * np.float32(1.4))
+    part["powers"], part["wanted"] = ((part.pop(name) + colour).exp() for name in ("log_powers", "log_wanted"))
+    powers: Array = part["powers"].numpy()
+    peak = powers.max() * 10 ** rng.uniform(-1, 1) if first or rng.random() < 0.2 else LOWEST_PEAK
+    return part | {"cues": torch.from_numpy(CueTracker(float(peak)).track(powers[:, None])[:, 0])}
+
+
+def band_errors(logits: Tensor, batch: dict[str, Tensor]) -> Tensor:
+    """Return the energy of the error in the transient part, as (clips, lengths, bands)."""
+    lengths, low = len(LENGTHS_MS), np.s_[..., :HELD_BANDS]
+    masks, shares = logits[:, :, :lengths].sigmoid(), logits[:, :, lengths:][low].softmax(2)
+    sizes, wanted_sizes = batch["powers"][:, :, : len(LAYERS)].sqrt(), batch["wanted"].sqrt()
+    taken = shares * sizes[low]
+    crossed = taken[:, :, PAIRS[0]] * taken[:, :, PAIRS[1]] * batch["among"]
+    blend_power = taken.square().sum(2, keepdim=True) + 2 * crossed.sum(2, keepdim=True)
+    agreement = taken[:, :, :1] * batch["with_whole"][low] + (taken[:, :, None, 1:] * batch["with_guesses"]).sum(3)
+    blend_power = torch.cat([blend_power.relu(), batch["powers"][:, :, :1, HELD_BANDS:]], 3)
+    agreement = torch.cat([agreement, (sizes[:, :, :1] * batch["with_whole"])[..., HELD_BANDS:]], 3)
+    return (masks * (masks * blend_power - 2 * agreement * wanted_sizes) + batch["wanted"]).sum(1).relu()
+
+
+def batch_loss(network: Network, clips: Sequence[dict[str, Tensor]], rng: Generator) -> Tensor:
+    """Return the error in dB: as it is, and with the spectrum flattened, so that quiet bands count too."""
+    parts = [recoloured(rng, clips[i]) for i in rng.integers(len(clips), size=BATCH_CLIPS)]
+    with torch.autocast("cpu", torch.bfloat16):
+        logits = network(torch.stack([part.pop("cues") for part in parts]).bfloat16())
+    batch = {name: torch.stack([part[name][:-LOOKAHEAD_FRAMES] for part in parts]) for name in parts[0]}
+    errors = band_errors(logits[:, LOOKAHEAD_FRAMES:].float().contiguous(), batch)
+    mix = batch["powers"][:, :, :1].sum(1) + 1e-20
+    weights = torch.stack([torch.ones_like(mix), (mix + 1e-5 * mix.sum(2, keepdim=True)) ** -0.8])
+    shares = ((errors + 0.003 * batch["wanted"].sum(1)) * weights).sum(3) / (mix * weights).sum(3)
+    return 10 * (shares + LEAST_ERROR).log10().mean()
+
+
+def main() -> None:
+    arguments = parse_arguments(__doc__)
+    network, clips, rng = Network(), load_clips(arguments.scenes), np.random.default_rng(0)
+    fit(network, lambda: batch_loss(network, clips, rng), arguments.steps)
+    network.export(arguments.out)
+
+
+if __name__ == "__main__":
+    main()
