@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 from .exports import lazy_exports
 
 _MODULE_OF = {
-    "OnsetDetector": ".detection",
-    "detect_onsets": ".detection",
-    "detect_transients": ".detection",
+    "OnsetDetector": ".detection.onsets",
+    "detect_onsets": ".detection.onsets",
+    "detect_transients": ".detection.transients",
     "PercussionSoftener": ".percussion_softener",
     "TransientAwarePitchShift": ".pitch_shift",
     "Effect": ".plugin.effect",
@@ -20,7 +20,8 @@ _MODULE_OF = {
 }
 
 if TYPE_CHECKING:
-    from .detection import OnsetDetector, detect_onsets, detect_transients
+    from .detection.onsets import OnsetDetector, detect_onsets
+    from .detection.transients import detect_transients
     from .percussion_softener import PercussionSoftener
     from .pitch_shift import TransientAwarePitchShift
     from .plugin.effect import Effect

@@ -23,10 +23,10 @@ class TSSplitter(Effect):
     steady: Sequence[AnyEffect] = effect_list(default=(), help="Effects for the steady part.")
     balance: float = number(default=0.0, low=-1, high=1, help="Higher values count more as transient.")
     transient_ms: float = number(
-        default=80.0, low=5, high=300, unit="ms", help="How long a transient may last (layered method)."
+        default=200.0, low=10, high=300, unit="ms", help="How long a transient may last (layered method)."
     )
     stereo_link: bool = flag(
-        default=True, help="Decide for all channels together, which keeps the image still."
+        default=True, fixed=True, help="Decide for all channels together, which keeps the image still."
     )
     method: str = choice(
         default="layered",

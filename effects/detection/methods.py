@@ -1,9 +1,9 @@
-"""The papers' onset methods by name: a detection function, and the picking that suits it."""
+"""The onset methods by name: a detection function, and the picking that suits it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from .checks import check_choice
+from .checks import check_choice, check_number
 from .curve import CurveStream
 from .peaks import Picking
 
@@ -23,8 +23,21 @@ class Method:
         stream: CurveStream = getattr(functions, self.name).stream(sample_rate, channels, **self.options)
         return stream
 
+    def picking_at(self, sensitivity: float, min_gap_ms: float) -> Picking:
+        check_number("sensitivity", sensitivity, 0, 1)
+        delta = self.picking.delta * SENSITIVITY_SPAN ** (1 - 2 * sensitivity)
+        return replace(self.picking, delta=delta, min_gap_ms=min_gap_ms)
+
+
+DEFAULT_METHOD = "combined"
+SENSITIVITY_SPAN = 3.0  # the factor on δ at each end of the sensitivity control
 
 _METHODS = (
+    Method(
+        DEFAULT_METHOD,
+        "several cues, weighed by a small network",
+        Picking(normalization="none", threshold="fixed", delta=0.25, window_ms=0),
+    ),
     Method("envelope", "rise of the amplitude envelope", Picking(rise_ms=15)),
     Method("energy", "rise of the local energy", Picking(exponent=0.5, rise_ms=15)),
     Method("log_energy", "derivative of the log energy", Picking()),

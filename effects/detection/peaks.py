@@ -20,8 +20,6 @@ from .thresholds import (
     squared_threshold,
 )
 
-__all__ = ["PeakPicker", "Peaks", "Picking", "pick_peaks", "postprocess", "threshold_curve"]
-
 ADAPTIVE_THRESHOLDS = {"median": median_threshold, "linear": linear_threshold, "squared": squared_threshold}
 PEAK_MEMORY_MS = 4000  # long enough to span a bar, short enough to follow a quiet passage
 PEAK_LOOKAHEAD_MS = 100  # so that the foot of an attack is measured against its top

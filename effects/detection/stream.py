@@ -1,50 +1,80 @@
 """Onsets from blocks of (channels, samples) audio: a curve, its peaks, and the attack at each."""
 
-import numpy as np
+from typing import TypeAlias
 
-from ..dsp.arrays import Audio, silence
-from ..plugin.layout import check_format
-from . import default
+import numpy as np
+from numpy.typing import NDArray
+
+from ..dsp.arrays import Audio, Floats, silence
 from .attacks import AttackFinder
+from .curve import CurveStream
 from .methods import get_method
-from .peaks import PeakPicker, Peaks
+from .peaks import PeakPicker, Picking
+
+Times: TypeAlias = NDArray[np.float64]
+
+LEAST_GAP_SHARE = 0.5  # of min_gap_ms; two peaks that refine to closer times are one attack
+
+
+class OnsetPicker:
+    """Picks the peaks of a curve, and moves each to the start of its attack."""
+
+    def __init__(self, sample_rate: float, channels: int, curve: CurveStream, picking: Picking) -> None:
+        self._rate, self._gap_seconds = sample_rate, LEAST_GAP_SHARE * picking.min_gap_ms / 1000
+        self._picker, self._finder = PeakPicker(curve.rate_hz, picking), AttackFinder(sample_rate)
+        # A peak is timed up to half a step before its value.
+        rough_seconds = curve.delay_seconds + self._picker.delay_seconds + 0.5 / curve.rate_hz
+        wait_samples = max(int(np.ceil(rough_seconds * sample_rate)), self._finder.after)
+        self.delay_seconds = (wait_samples + self._finder.earliest) / sample_rate
+        self._kept = wait_samples + self._finder.before
+        self._audio, self._end = silence(channels, self._kept), 0
+        self._waiting = np.zeros(0, np.int64)
+        self._last_seconds = -np.inf
+
+    def process(self, block: Audio, values: Floats) -> Times:
+        """`values` are what the curve returned for `block`."""
+        self._hear(block)
+        return self._refine(self._picker.process(values).times)
+
+    def flush(self, values: Floats) -> Times:
+        end_seconds = self._end / self._rate
+        rough = np.concatenate([self._picker.process(values).times, self._picker.flush().times])
+        self._hear(silence(len(self._audio), self._kept))
+        times = self._refine(rough[rough < end_seconds])
+        return times[times < end_seconds]
+
+    def _hear(self, block: Audio) -> None:
+        self._audio = np.concatenate([self._audio[:, -self._kept :], block], axis=1)
+        self._end += block.shape[1]
+
+    def _refine(self, rough_times: Times) -> Times:
+        finder = self._finder
+        rough = np.concatenate([self._waiting, np.rint(rough_times * self._rate).astype(np.int64)])
+        is_ready = rough + finder.after <= self._end
+        self._waiting, times = rough[~is_ready], []
+        for sample in rough[is_ready].tolist():
+            place = sample - self._end + self._audio.shape[1]
+            offset = finder.offset(self._audio[:, place - finder.before : place + finder.after])
+            seconds = max(0, sample + offset) / self._rate
+            if seconds > self._last_seconds + self._gap_seconds:
+                self._last_seconds = seconds
+                times.append(seconds)
+        return np.array(times, np.float64)
 
 
 class OnsetStream:
-    def __init__(self, sample_rate, channels, *, method="default", sensitivity=0.5, min_gap_ms=30.0):
-        check_format(sample_rate, channels)
-        self._rate = sample_rate
-        if method == "default":
-            self._curve, picking = default.open_curve(sample_rate, channels), default.PICKING
-        else:
-            self._curve, picking = get_method(method).open_curve(sample_rate, channels), get_method(method).picking
-        self._picker = PeakPicker(self._curve.rate_hz, picking)
-        self._finder = AttackFinder(sample_rate)
-        self.delay_seconds = self._curve.delay_seconds + self._picker.delay_seconds + 0.02
-        self._kept = round(self.delay_seconds * sample_rate) + self._finder.before
-        self._audio = silence(channels, self._kept)
-        self._first = -self._kept
-        self._last = -1.0
+    """An onset is returned, at the latest, once `delay_seconds` of audio have followed it."""
 
-    def process(self, block: Audio) -> Peaks:
-        self._first += self._audio.shape[1] - self._kept
-        self._audio = np.concatenate([self._audio[:, -self._kept :], block], axis=1)
-        return self._refine(self._picker.process(self._curve.process(block)))
+    def __init__(
+        self, sample_rate: float, channels: int, method: str, sensitivity: float, min_gap_ms: float
+    ) -> None:
+        picking = get_method(method).picking_at(sensitivity, min_gap_ms)
+        self._curve = get_method(method).open_curve(sample_rate, channels)
+        self._picker = OnsetPicker(sample_rate, channels, self._curve, picking)
+        self.delay_seconds = self._picker.delay_seconds
 
-    def flush(self) -> Peaks:
-        self._audio = np.concatenate([self._audio, silence(len(self._audio), self._kept)], axis=1)
-        parts = [self._refine(self._picker.process(self._curve.flush())), self._refine(self._picker.flush())]
-        return Peaks(np.concatenate([p.times for p in parts]), np.concatenate([p.strengths for p in parts]))
+    def process(self, block: Audio) -> Times:
+        return self._picker.process(block, self._curve.process(block))
 
-    def _refine(self, peaks: Peaks) -> Peaks:
-        times, kept = [], []
-        for index, time in enumerate(peaks.times):
-            rough = round(time * self._rate)
-            at = rough - self._first
-            offset = self._finder.offset(self._audio[:, at - self._finder.before : at + self._finder.after])
-            time = max(0, rough + offset) / self._rate
-            if time > self._last + 0.02:
-                self._last = time
-                times.append(time)
-                kept.append(index)
-        return Peaks(np.array(times, float), peaks.strengths[kept])
+    def flush(self) -> Times:
+        return self._picker.flush(self._curve.flush())

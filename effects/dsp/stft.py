@@ -47,17 +47,20 @@ def inverse(spectra: Spectra, size: int) -> Floats:
 
 
 class Framer:
-    """Cuts blocks into overlapping frames. `hop` is at most `size`."""
+    """Cuts blocks into overlapping frames. `hop` is at most `size`.
 
-    def __init__(self, channels: int, size: int, hop: int) -> None:
+    The first frame starts with `lead_samples` of silence: unless given, all of it but one hop.
+    """
+
+    def __init__(self, channels: int, size: int, hop: int, lead_samples: int | None = None) -> None:
         self._size, self._hop = size, hop
         self._batch_frames = max(8, BATCH_SAMPLES // (size * channels))
-        self._pending = silence(channels, size - hop)
+        self._pending = silence(channels, size - hop if lead_samples is None else lead_samples)
 
     def push(self, block: Audio) -> list[Floats]:
         """Return the frames that `block` completes, in read-only batches of (frames, channels, size)."""
         audio = np.ascontiguousarray(np.concatenate([self._pending, block], axis=1))
-        count = (audio.shape[1] - self._size + self._hop) // self._hop
+        count = max(0, audio.shape[1] - self._size + self._hop) // self._hop
         self._pending = audio[:, count * self._hop :].copy()
         if not count:
             return []

@@ -1,10 +1,11 @@
-"""The papers' detection functions. Each is `function(audio, sample_rate, **options) -> DetectionCurve`.
+"""Detection functions. Each is `function(audio, sample_rate, **options) -> DetectionCurve`.
 
 `function.stream(sample_rate, channels, **options)` makes the same curve block by block.
 """
 
 from ...separation.iterative import IterativeSettings
 from .change_points import brandt, divergence
+from .combined import combined
 from .haar import wavelet
 from .ica import SurpriseModel, fit_surprise_model, surprise
 from .phase import complex_domain, phase_deviation, phase_spread
@@ -19,6 +20,7 @@ __all__ = [
     "SurpriseModel",
     "band_energy",
     "brandt",
+    "combined",
     "complex_domain",
     "divergence",
     "energy",

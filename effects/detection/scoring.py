@@ -1,0 +1,50 @@
+"""Scores onsets against labels, each matched at most once."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+@dataclass(frozen=True)
+class Score:
+    """Counts of onsets. Scores add up, which pools their files."""
+
+    matched: int = 0
+    found: int = 0
+    labelled: int = 0
+
+    def __add__(self, other: Self) -> "Score":
+        return Score(self.matched + other.matched, self.found + other.found, self.labelled + other.labelled)
+
+    @property
+    def precision(self) -> float:
+        return self.matched / max(self.found, 1)
+
+    @property
+    def recall(self) -> float:
+        """Bello et al. 2005 give this in percent, as TP."""
+        return self.matched / max(self.labelled, 1)
+
+    @property
+    def false_share(self) -> float:
+        """The share of the found onsets that are false: Bello's FP."""
+        return (self.found - self.matched) / max(self.found, 1)
+
+    @property
+    def f_measure(self) -> float:
+        return 2 * self.matched / max(self.found + self.labelled, 1)
+
+
+def score_onsets(labelled: ArrayLike, found: ArrayLike, *, window_ms: float = 50.0) -> Score:
+    """Match as many pairs of times as can be, each within `window_ms`. Times are in seconds."""
+    labels, onsets = (np.sort(np.ravel(times)).tolist() for times in (labelled, found))
+    window, matched, next_label = window_ms / 1000, 0, 0
+    # On a line, giving each onset the earliest label that is still free loses no match.
+    for onset in onsets:
+        while next_label < len(labels) and labels[next_label] < onset - window:
+            next_label += 1
+        if next_label < len(labels) and labels[next_label] <= onset + window:
+            matched, next_label = matched + 1, next_label + 1
+    return Score(matched, len(onsets), len(labels))

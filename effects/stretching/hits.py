@@ -1,0 +1,153 @@
+"""Finds the attacks that a stretch would smear: sharp rises of power in the waveform.
+
+`detect_onsets` answers another question. It also finds soft onsets, which stretch well as they are,
+and it fuses the strokes of a roll, which must each be kept.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..dsp.arrays import Audio, Floats, ms_to_samples, silence
+from ..dsp.jit import kernel
+
+CELL_MS = 0.5
+# Beside the audio itself, its second differences over these lags show the middle and the top.
+LAGS_MS = (0.18, 0.023)
+BANDS = len(LAGS_MS) + 1
+# The rest are counted in cells.
+RISE_CELLS = 8
+PAST_CELLS = 36  # the past spans a cycle of a bass note
+GUARD_CELLS = 3
+PEAK_CELLS = 4
+CLUSTER_CELLS = 44  # strokes closer than this are heard as one
+PEAK_REACH_CELLS = 80
+BEFORE_CELLS = PAST_CELLS + GUARD_CELLS + RISE_CELLS
+AFTER_CELLS = PEAK_REACH_CELLS + 2 * RISE_CELLS
+LEAST_RISE = 2.5  # in power, over the highest of the recent past
+MASKED_SHARE = 1e-5  # of the whole power; a band below this is rounding noise
+ATTACK_SHARE = 0.25  # of the power that a hit adds: half its height, which is when it is heard
+
+
+class Hit(NamedTuple):
+    """In samples: where an attack starts, and the moment that must land on time."""
+
+    start: int
+    beat: int
+
+
+class HitFinder:
+    """Every hit that starts before `settled_samples` has been returned."""
+
+    def __init__(self, sample_rate: float, channels: int) -> None:
+        self._cell = ms_to_samples(CELL_MS, sample_rate)
+        self._lags = np.array([max(1, ms_to_samples(lag_ms, sample_rate)) for lag_ms in LAGS_MS])
+        self._lead = 2 * int(self._lags.max())
+        self._pending = silence(channels, self._lead)
+        self._powers = np.zeros((BANDS, BEFORE_CELLS), np.float32)
+        self._next_cell = self._resting_cells = 0
+        self.delay_samples = (AFTER_CELLS + 1) * self._cell
+
+    @property
+    def settled_samples(self) -> int:
+        return self._next_cell * self._cell
+
+    def push(self, block: Audio) -> list[Hit]:
+        audio = np.concatenate([self._pending, block], axis=1)
+        cells = (audio.shape[1] - self._lead) // self._cell
+        self._pending = audio[:, cells * self._cell :].copy()
+        fresh = np.zeros((BANDS, cells), np.float32)
+        _measure_cells(np.ascontiguousarray(audio), self._lags, self._cell, fresh)
+        self._powers = powers = np.concatenate([self._powers, fresh], axis=1)
+        judged = powers.shape[1] - BEFORE_CELLS - AFTER_CELLS
+        if judged <= 0:
+            return []
+        found = np.empty((judged // CLUSTER_CELLS + 1, 2), np.int64)
+        count, end = _find_hits(powers, BEFORE_CELLS + self._resting_cells, BEFORE_CELLS + judged, found)
+        places = (found[:count] - BEFORE_CELLS + self._next_cell) * self._cell
+        self._powers, self._resting_cells = powers[:, judged:], end - BEFORE_CELLS - judged
+        self._next_cell += judged
+        return [Hit(*place) for place in places.tolist()]
+
+
+@kernel
+def _measure_cells(audio: Audio, lags: NDArray[np.int64], cell: int, powers: Floats) -> None:
+    lead = 2 * lags.max()
+    squares = np.empty(powers.shape[1] * cell, np.float32)
+    for band in range(BANDS):
+        squares[:] = 0
+        lag, weight = (lags[band - 1], np.float32(1)) if band else (0, np.float32(0))
+        for channel in range(len(audio)):
+            now, middle, early = audio[channel, lead:], audio[channel, lead - lag :], audio[channel, lead - 2 * lag :]
+            for i in range(len(squares)):
+                squares[i] += (now[i] + weight * (early[i] - middle[i] - middle[i])) ** 2
+        for index in range(powers.shape[1]):
+            total, part = np.float32(0), squares[index * cell :]
+            for i in range(cell):
+                total += part[i]
+            powers[band, index] = total
+
+
+@kernel
+def _moving_means(powers: Floats, cells: int) -> Floats:
+    """Return the mean of each cell and those after it."""
+    means = np.zeros((len(powers), powers.shape[1] - cells + 1), np.float32)
+    for band in range(len(powers)):
+        row = means[band]
+        for shift in range(cells):
+            shifted = powers[band, shift:]
+            for i in range(len(row)):
+                row[i] += shifted[i] / np.float32(cells)
+    return means
+
+
+@kernel
+def _find_hits(powers: Floats, first: int, last: int, found: NDArray[np.int64]) -> tuple[int, int]:
+    """Write the start and beat of each hit. Return how many there are, and where the search goes on."""
+    ahead, sharp = _moving_means(powers, RISE_CELLS), _moving_means(powers, PEAK_CELLS)
+    count, cell = 0, first
+    while cell < last:
+        band = _rising_band(ahead, cell)
+        if band < 0:
+            cell += 1
+            continue
+        # The mean looks ahead, so it has risen a little before the attack itself.
+        start, threshold = cell, ahead[band, cell]
+        while start < cell + RISE_CELLS - 1 and powers[band, start] < threshold:
+            start += 1
+        beat = _beat_of(ahead, sharp, cell, band)
+        found[count] = start, max(start, beat)
+        count, cell = count + 1, max(cell + CLUSTER_CELLS, beat + RISE_CELLS)
+    return count, cell
+
+
+@kernel
+def _past(ahead: Floats, band: int, cell: int) -> float:
+    highest: float = ahead[band, cell - BEFORE_CELLS : cell - BEFORE_CELLS + PAST_CELLS].max()
+    return highest
+
+
+@kernel
+def _rising_band(ahead: Floats, cell: int) -> int:
+    for band in range(BANDS):
+        now = ahead[band, cell]
+        may_rise = now > LEAST_RISE * ahead[band, cell - GUARD_CELLS - RISE_CELLS - 1]
+        if may_rise and now > MASKED_SHARE * ahead[0, cell] and now > LEAST_RISE * _past(ahead, band, cell):
+            return band
+    return -1
+
+
+@kernel
+def _beat_of(ahead: Floats, sharp: Floats, cell: int, band: int) -> int:
+    """Return where the hit reaches half its height: in the whole sound if it stands out there."""
+    reach = cell + PEAK_REACH_CELLS
+    if ahead[0, cell:reach].max() > 2 * LEAST_RISE * _past(ahead, 0, cell):
+        band = 0
+    else:
+        reach = cell + CLUSTER_CELLS
+    past = _past(ahead, band, cell)
+    level = past + ATTACK_SHARE * (sharp[band, cell:reach].max() - past)
+    while cell < reach and sharp[band, cell] < level:
+        cell += 1
+    return cell + PEAK_CELLS - 1

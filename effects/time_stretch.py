@@ -1,0 +1,118 @@
+"""TransientAwareTimeStretch: another tempo, with every hit as it was played."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .dsp.arrays import Audio, Floats, silence
+from .dsp.streaming import Stream, run_whole
+from .plugin.layout import Layout, check_format
+from .plugin.parameters import Parameter, flag, number, shown
+from .plugin.stage import Stage
+from .stretching.time_map import TimeMap
+
+SLOWEST, FASTEST = 0.1, 10.0
+MOST_POINTS = 100_000
+_ROUNDING = 1 + 1e-9
+
+
+class _TimePairs(Parameter):
+    @property
+    def allowed(self) -> str:
+        return "a list of [input seconds, output seconds] pairs"
+
+    def convert(self, value: Any) -> Any:
+        rows = value.tolist() if isinstance(value, np.ndarray) else value
+        if not isinstance(rows, list | tuple):
+            raise TypeError
+        if len(rows) > MOST_POINTS:
+            raise ValueError(f"there may be at most {MOST_POINTS}")
+        pairs = tuple(map(_as_pair, rows))
+        for earlier, later in itertools.pairwise([(0.0, 0.0), *(pairs[1:] if pairs[:1] == ((0, 0),) else pairs)]):
+            _check_step(earlier, later)
+        return pairs
+
+
+def _as_pair(row: Any) -> tuple[float, float]:
+    is_pair = isinstance(row, list | tuple | np.ndarray) and len(row) == 2
+    if not (is_pair and all(isinstance(time, Real) and not isinstance(time, bool) for time in row)):
+        raise TypeError(f"{shown(row)} is not a pair of numbers")
+    if not all(map(math.isfinite, row)):
+        raise ValueError(f"{shown(row)} is not finite")
+    return float(row[0]), float(row[1])
+
+
+def _check_step(earlier: tuple[float, float], later: tuple[float, float]) -> None:
+    step = f"from ({earlier[0]:g}, {earlier[1]:g}) to ({later[0]:g}, {later[1]:g})"
+    if later[0] <= earlier[0] or later[1] <= earlier[1]:
+        raise ValueError(f"the map crosses itself {step}: both times must increase")
+    speed = (later[0] - earlier[0]) / (later[1] - earlier[1])
+    if not SLOWEST / _ROUNDING <= speed <= FASTEST * _ROUNDING:
+        raise ValueError(f"{step} takes a factor of {speed:.3g}, and the limits are {SLOWEST:g} to {FASTEST:g}")
+
+
+def _time_pairs(*, default: tuple[()], help: str) -> Any:
+    return _TimePairs(default=default, help=help, unit="s", fixed=True)
+
+
+class TransientAwareTimeStretch(Stage):
+    """Changes tempo and keeps pitch, with every hit played once, unstretched and on time.
+
+    It changes length, so it runs alone or in a Chain, and not in a stock Pedalboard.
+    """
+
+    stretch_factor: float = number(
+        default=1.0, low=SLOWEST, high=FASTEST, fixed=True, help="Speed: 2 is twice as fast."
+    )
+    time_map: Sequence[Sequence[float]] = _time_pairs(
+        default=(), help="Where moments must land; stretch_factor holds after the last."
+    )
+    loop: bool = flag(default=False, fixed=True, help="End as the input ends, so that a loop stays seamless.")
+
+    def output_seconds(self, input_seconds: float) -> float:
+        return self._map_at(1).to_output(input_seconds)
+
+    def open_stream(self, sample_rate: float, channels: int) -> Stream:
+        return self._open(sample_rate, channels, channels)
+
+    def together(self, stems: Sequence[NDArray[Any]], sample_rate: float) -> list[Floats]:
+        """Stretch stems of one shape by the analysis of their sum, so that they add up to its stretch."""
+        if len({np.shape(stem) for stem in stems}) != 1:
+            raise ValueError("give one or more stems, all of the same shape")
+        layout = Layout()
+        parts = [layout.to_audio(stem) for stem in stems]
+        channels = len(parts[0])
+        stream = self._open(sample_rate, channels * (len(parts) + 1), channels)
+        stretched = run_whole(stream, np.concatenate([sum(parts, silence(*parts[0].shape)), *parts]))
+        return [layout.restore(part) for part in np.split(stretched[channels:], len(parts))]
+
+    def _open(self, sample_rate: float, channels: int, key_channels: int) -> Stream:
+        """The first `key_channels` are analysed, and all are treated alike."""
+        check_format(sample_rate, key_channels)
+        if self.stretch_factor == 1 and all(moment == landing for moment, landing in self.time_map):
+            return _Unchanged(channels)
+        # Imported here, so that listing effects and checking presets need neither scipy nor numba.
+        from .stretching.stream import StretchStream
+
+        time_map = self._map_at(sample_rate)
+        return StretchStream(sample_rate, channels, time_map, key_channels=key_channels, loop=self.loop)
+
+    def _map_at(self, steps_per_second: float) -> TimeMap:
+        points = ((moment * steps_per_second, landing * steps_per_second) for moment, landing in self.time_map)
+        return TimeMap(points, self.stretch_factor)
+
+
+class _Unchanged:
+    def __init__(self, channels: int) -> None:
+        self._channels = channels
+
+    def process(self, block: Audio) -> Audio:
+        return block
+
+    def flush(self) -> Audio:
+        return silence(self._channels)
