@@ -21,6 +21,7 @@ CASES = {
     "splitter-phase": ("TSSplitter", {"method": "phase"}, {"transient_db": 6}, {}),
     "splitter-iterative": ("TSSplitter", {"method": "iterative"}, {"transient_db": 6}, {}),
     "softener": ("PercussionSoftener", {}, {"amount": 1}, {"amount": 0}),
+    "pitch": ("TransientAwarePitchShift", {}, {"semitones": 3}, {}),
 }
 
 
@@ -54,7 +55,7 @@ def test_block_size_does_not_matter(effect, block_samples, seconds):
 
 
 def test_a_stream_holds_back_exactly_its_latency(effect):
-    audio = music(1.5)
+    audio = music(2)
     assert effect(audio, RATE, reset=False).shape[1] == audio.shape[1] - effect.latency_samples(RATE)
 
 

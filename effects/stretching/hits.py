@@ -25,7 +25,10 @@ CLUSTER_CELLS = 44  # strokes closer than this are heard as one
 PEAK_REACH_CELLS = 80
 BEFORE_CELLS = PAST_CELLS + GUARD_CELLS + RISE_CELLS
 AFTER_CELLS = PEAK_REACH_CELLS + 2 * RISE_CELLS
+LONGEST_ATTACK_MS = AFTER_CELLS * CELL_MS
 LEAST_RISE = 2.5  # in power, over the highest of the recent past
+LOUD_RISE = 5.0
+PAUSE_SHARE = 0.02
 MASKED_SHARE = 1e-5  # of the whole power; a band below this is rounding noise
 ATTACK_SHARE = 0.25  # of the power that a hit adds: half its height, which is when it is heard
 
@@ -35,6 +38,7 @@ class Hit(NamedTuple):
 
     start: int
     beat: int
+    is_loud: bool  # whether it raises the whole sound, or only its top
 
 
 class HitFinder:
@@ -63,12 +67,18 @@ class HitFinder:
         judged = powers.shape[1] - BEFORE_CELLS - AFTER_CELLS
         if judged <= 0:
             return []
-        found = np.empty((judged // CLUSTER_CELLS + 1, 2), np.int64)
+        found = np.empty((judged // CLUSTER_CELLS + 1, 3), np.int64)
         count, end = _find_hits(powers, BEFORE_CELLS + self._resting_cells, BEFORE_CELLS + judged, found)
-        places = (found[:count] - BEFORE_CELLS + self._next_cell) * self._cell
+        places = (found[:count, :2] - BEFORE_CELLS + self._next_cell) * self._cell
         self._powers, self._resting_cells = powers[:, judged:], end - BEFORE_CELLS - judged
         self._next_cell += judged
-        return [Hit(*place) for place in places.tolist()]
+        return [Hit(*place, bool(is_loud)) for place, is_loud in zip(places.tolist(), found[:, 2], strict=False)]
+
+    def flush(self) -> list[Hit]:
+        """Return the hits that are left. An abrupt end is none."""
+        last_cell = self._next_cell + self._powers.shape[1] - BEFORE_CELLS - GUARD_CELLS
+        hits = self.push(silence(len(self._pending), self.delay_samples))
+        return [hit for hit in hits if hit.start < last_cell * self._cell]
 
 
 @kernel
@@ -104,7 +114,7 @@ def _moving_means(powers: Floats, cells: int) -> Floats:
 
 @kernel
 def _find_hits(powers: Floats, first: int, last: int, found: NDArray[np.int64]) -> tuple[int, int]:
-    """Write the start and beat of each hit. Return how many there are, and where the search goes on."""
+    """Write the fields of each hit. Return how many there are, and where the search goes on."""
     ahead, sharp = _moving_means(powers, RISE_CELLS), _moving_means(powers, PEAK_CELLS)
     count, cell = 0, first
     while cell < last:
@@ -116,8 +126,10 @@ def _find_hits(powers: Floats, first: int, last: int, found: NDArray[np.int64]) 
         start, threshold = cell, ahead[band, cell]
         while start < cell + RISE_CELLS - 1 and powers[band, start] < threshold:
             start += 1
-        beat = _beat_of(ahead, sharp, cell, band)
-        found[count] = start, max(start, beat)
+        is_loud = ahead[0, cell : cell + PEAK_REACH_CELLS].max() > LOUD_RISE * _past(ahead, 0, cell)
+        reach = PEAK_REACH_CELLS if is_loud else CLUSTER_CELLS
+        beat = _half_height(sharp[0 if is_loud else band], cell, reach, _past(ahead, 0 if is_loud else band, cell))
+        found[count] = start, max(start, beat), int(is_loud)
         count, cell = count + 1, max(cell + CLUSTER_CELLS, beat + RISE_CELLS)
     return count, cell
 
@@ -139,15 +151,11 @@ def _rising_band(ahead: Floats, cell: int) -> int:
 
 
 @kernel
-def _beat_of(ahead: Floats, sharp: Floats, cell: int, band: int) -> int:
-    """Return where the hit reaches half its height: in the whole sound if it stands out there."""
-    reach = cell + PEAK_REACH_CELLS
-    if ahead[0, cell:reach].max() > 2 * LEAST_RISE * _past(ahead, 0, cell):
-        band = 0
-    else:
-        reach = cell + CLUSTER_CELLS
-    past = _past(ahead, band, cell)
-    level = past + ATTACK_SHARE * (sharp[band, cell:reach].max() - past)
-    while cell < reach and sharp[band, cell] < level:
+def _half_height(sharp: Floats, cell: int, reach: int, past: float) -> int:
+    """Return where the hit at `cell` reaches half its height. A louder stroke after a pause is another hit."""
+    end, peak = cell, np.float32(0)
+    while end < cell + reach and (end < cell + CLUSTER_CELLS or sharp[end] > PAUSE_SHARE * peak):
+        end, peak = end + 1, max(peak, sharp[end])
+    while cell < end and sharp[cell] < past + ATTACK_SHARE * (peak - past):
         cell += 1
     return cell + PEAK_CELLS - 1

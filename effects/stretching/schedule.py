@@ -7,18 +7,22 @@ All positions are in samples.
 
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ..dsp.arrays import ms_to_samples
-from .hits import Hit
+from .hits import LONGEST_ATTACK_MS, Hit
 from .time_map import TimeMap
 
-BEFORE_MS, AFTER_MS = 30.0, 30.0  # unstretched on each side of an attack
-GAP_SHARE = 0.3  # the most of the time between two hits that either may keep unstretched
+BEFORE_MS, AFTER_MS = 35.0, 45.0  # unstretched on each side of an attack
+FAINT_MS = 15.0  # the same for a hit that raises only the top, so that the notes under it keep their time
+GAP_SHARE = 0.35  # the most of the time between two hits that either may keep unstretched
 LEAST_FRAMES_IN_A_GAP = 4
+LEAST_GAP_MS = 2.0  # closer hits count as one
+ROLL_GAP_MS = 110.0  # closer hits share their frames, so the second shows no rise of its own there
+TOP_HZ = 1500.0
 FADE_MS = 6.0
-LOOP_END_MS = 140.0  # unstretched at the end of a loop, while phases turn back to the input's
+LOOP_END_MS = 180.0  # unstretched at the end of a loop, while phases turn back to the input's
 FAR = 1 << 60
 
 
@@ -32,6 +36,7 @@ class Frame(NamedTuple):
     last: int
     fade: int
     hit: int  # the start of the newest hit that it can see, or -1
+    roll_from_bin: int  # from here up, the bins belong to that hit whether they rose or not
     closing: float  # the share of its phase rotation to undo
 
 
@@ -42,28 +47,34 @@ class _Anchor:
     start: int
     end: int
     shift: int
-    before: int
+    before: int = 0  # the most that is played unstretched on each side
+    after: int = 0
+    lowest_bin: int = 0  # of those that the hit fills
+    roll_from_bin: int = FAR  # of those that it shares with a hit just before it
+
+    @property
+    def output_start(self) -> int:
+        return self.start + self.shift
+
+
+_NO_HIT = _Anchor(FAR, FAR, 0)
 
 
 class Schedule:
     def __init__(self, sample_rate: float, time_map: TimeMap, size: int, hop: int, loop: bool) -> None:
         self._map, self._half, self._hop = time_map, size // 2, hop
-        self._before, self._after, self._fade = (
-            ms_to_samples(ms, sample_rate) for ms in (BEFORE_MS, AFTER_MS, FADE_MS)
+        self._before, self._after, self._faint, self._fade = (
+            ms_to_samples(ms, sample_rate) for ms in (BEFORE_MS, AFTER_MS, FAINT_MS, FADE_MS)
         )
         self._before_end = ms_to_samples(LOOP_END_MS, sample_rate) if loop else self._before
-        self._loop = loop
+        self._least_gap, self._roll_gap = (ms_to_samples(ms, sample_rate) for ms in (LEAST_GAP_MS, ROLL_GAP_MS))
+        self._top_bin, self._loop = round(TOP_HZ * size / sample_rate), loop
         # A hit or an end further off than this, in both input and output, has no bearing on a frame.
-        self.reach = max(self._half + self._fade, round(max(self._after, self._before_end) / GAP_SHARE))
-        self._anchors = deque([_Anchor(0, 0, 0, 0)])
+        widest_gap = round(max(self._after, self._before_end) / GAP_SHARE)
+        self.reach = widest_gap + ms_to_samples(LONGEST_ATTACK_MS, sample_rate)
+        self._anchors = deque([_Anchor(0, 0, 0, after=self._after)])
         self._end: _Anchor | None = None
-        self._newest_hit = 0
         self.next_target, self._last_target = 0, -hop
-
-    @property
-    def needed_input(self) -> int:
-        """The next frame can be planned once all hits that start before this are known."""
-        return round(self._map.to_input(self.next_target + self.reach)) + self.reach
 
     @property
     def oldest_input(self) -> int:
@@ -74,73 +85,74 @@ class Schedule:
         # A point of the map that falls in a hit decides its timing.
         points = self._map.points_between(hit.start - self._fade, hit.beat + self._fade)
         moment = min(points, key=lambda point: abs(point - hit.beat), default=hit.beat)
-        self._append(_Anchor(hit.start, hit.beat, round(self._map.to_output(moment) - moment), self._before))
+        shape = (self._before, self._after, 0) if hit.is_loud else (self._faint, self._faint, self._top_bin)
+        anchor = _Anchor(hit.start, hit.beat, round(self._map.to_output(moment) - moment), *shape)
+        in_input, in_output = _gaps(self._anchors[-1], anchor)
+        if in_input > self._least_gap and in_output > 0:
+            self._append(anchor)
 
     def end(self, input_samples: int, output_samples: int) -> None:
         end = _Anchor(input_samples, input_samples, output_samples - input_samples, self._before_end)
         while len(self._anchors) > 1 and min(_gaps(self._anchors[-1], end)) <= 0:
-            last = self._anchors.pop()
-            if self._append(_Anchor(last.start, last.start, last.shift, last.before)):
-                if min(_gaps(self._anchors[-1], end)) > 0:
-                    break
-                self._anchors.pop()
-        self._anchors.append(end)
-        self._end = end
+            self._anchors.pop()  # The end's own unstretched lead-in plays it.
+        self._append(end)
+        self._end = self._anchors[-1]
 
-    def _append(self, anchor: _Anchor) -> bool:
-        """Hits that a fast stretch would play over each other count as one."""
-        is_apart = min(_gaps(self._anchors[-1], anchor)) > 0
-        if is_apart:
-            self._anchors.append(anchor)
-        return is_apart
+    def _append(self, anchor: _Anchor) -> None:
+        last = self._anchors[-1]
+        if anchor.start - last.end < self._roll_gap:
+            anchor = replace(anchor, roll_from_bin=max(anchor.lowest_bin, last.lowest_bin))
+        self._anchors.append(anchor)
 
     def frames(self, settled_input: int) -> Iterator[Frame]:
         """Yield the frames that can be planned, which after `end` is all that are left."""
-        while self.next_target <= self._end.end + self._end.shift if self._end else self.needed_input <= settled_input:
-            yield self._plan()
+        while self._has_frame(settled_input):
+            anchors, target = self._anchors, self.next_target
+            while len(anchors) > 1 and anchors[1] is not self._end and target >= anchors[1].output_start:
+                anchors.popleft()
+            past, coming = anchors[0], anchors[1] if len(anchors) > 1 else _NO_HIT
+            gap = min(_gaps(past, coming))
+            frame = self._plan(target, past, coming, int(GAP_SHARE * gap))
+            # Every hit gets a frame of its own, and every gap enough to fill it.
+            step = max(1, min(self._hop, gap // LEAST_FRAMES_IN_A_GAP))
+            self._last_target, self.next_target = target, target + step
+            if target < coming.output_start:
+                self.next_target = min(self.next_target, coming.output_start)
+            yield frame
 
-    def _plan(self) -> Frame:
-        anchors, target = self._anchors, self.next_target
-        while len(anchors) > 1 and target >= anchors[1].start + anchors[1].shift:
-            if anchors[1] is self._end:
-                break
-            anchors.popleft()
-        past, coming = anchors[0], anchors[1] if len(anchors) > 1 else _Anchor(FAR, FAR, 0, 0)
-        gap = min(_gaps(past, coming))
-        after, before = (min(most, int(GAP_SHARE * gap)) for most in (self._after, coming.before))
-        fade = max(1, min(self._fade, before // 2))
-        past_end, coming_start = past.end + past.shift, coming.start + coming.shift
+    def _has_frame(self, settled_input: int) -> bool:
+        if self._end:
+            return self.next_target <= self._end.output_start
+        return round(self._map.to_input(self.next_target + self.reach)) + self.reach <= settled_input
 
-        if target <= past_end + after:
+    def _plan(self, target: int, past: _Anchor, coming: _Anchor, room: int) -> Frame:
+        after, before = min(past.after, room), min(coming.before, room)
+        if target <= past.end + past.shift + after:
             shift = past.shift
-        elif target >= coming_start - before:
+        elif target >= coming.output_start - before:
             shift = coming.shift
         else:
-            wanted = round(self._map.to_input(target))
-            shift = target - min(max(wanted, past.end + after), coming.start - before)
-        first, last = -FAR, FAR
-        if shift != past.shift:
+            on_the_map = round(self._map.to_input(target))
+            shift = target - min(max(on_the_map, past.end + after), coming.start - before)
+
+        # A frame out of step with a hit is silent where it would play that hit, and where the hit belongs.
+        fade = max(1, min(self._fade, before // 2))
+        if shift == past.shift:
+            first = past.output_start - 2 * self._fade
+        else:
             first = past.end + max(shift, past.shift) + after // 2
-        elif past.start:
-            first = past.start + shift - 2 * self._fade
-        if shift != coming.shift:
-            last = coming.start + min(shift, coming.shift) - fade // 2
-        elif coming is not self._end:
+        if shift == coming.shift:
             last = coming.end + shift + self._fade
+        else:
+            last = coming.start + min(shift, coming.shift) - fade // 2
 
-        sees_coming = coming.start < target - shift + self._half
-        hit = coming.start if sees_coming else past.start if past.end > target - shift - self._half else -1
-        closing = 0.0
+        source, closing = target - shift, 0.0
+        sees_coming = coming.start < source + self._half or coming.roll_from_bin < FAR
+        seen = coming if sees_coming else past if shift == past.shift else None
+        hit = (seen.start, seen.roll_from_bin) if seen else (-1, FAR)
         if self._loop and coming is self._end and shift == coming.shift:
-            closing = min(1, self._hop / max(1, coming_start - self._hop - target))
-            last = FAR
-        elif self._loop and coming is self._end:
-            last = min(last, coming_start - before // 2)
-
-        hop, self._last_target = target - self._last_target, target
-        step = max(1, min(self._hop, gap // LEAST_FRAMES_IN_A_GAP))
-        self.next_target = min(target + step, coming_start) if target < coming_start else target + step
-        return Frame(target - shift, target, hop, first, last, fade, hit, closing)
+            closing = min(1, self._hop / max(1, coming.output_start - self._half - target))
+        return Frame(source, target, target - self._last_target, first, last, fade, *hit, closing)
 
 
 def _gaps(earlier: _Anchor, later: _Anchor) -> tuple[int, int]:

@@ -1,11 +1,12 @@
 """Blends the layers into the transient part, as the network decides."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...dsp.arrays import Audio, Floats
+from ...dsp.arrays import Audio, Floats, Spectra
 from ...dsp.buffers import Fifo, FrameHistory
 from ...dsp.jit import kernel
 from ...dsp.layers import sigmoid
@@ -24,10 +25,16 @@ class LayeredControls(Controls, Protocol):
 
 
 class LayeredSeparator:
-    """A processor whose output is the transient part."""
+    """A processor whose output is the transient part, or what `treat(whole, transient)` makes of the spectra."""
 
-    def __init__(self, sample_rate: float, channels: int, controls: LayeredControls) -> None:
-        self._controls, self._is_linked = controls, controls.stereo_link
+    def __init__(
+        self,
+        sample_rate: float,
+        channels: int,
+        controls: LayeredControls,
+        treat: Callable[[Spectra, Spectra], Spectra] | None = None,
+    ) -> None:
+        self._controls, self._is_linked, self._treat = controls, controls.stereo_link, treat
         self._layers = layers = LayerAnalyzer(sample_rate, channels)
         self._size = len(layers.window)
         self._edges = band_edges(layers.bin_hz, self._size // 2 + 1)
@@ -45,8 +52,10 @@ class LayeredSeparator:
             cues = self._tracker.track(powers.mean(axis=1, keepdims=True) if self._is_linked else powers)
             masks, shares = self._decide(self._network(cues))
             whole, held = self._whole.extend(whole)[: len(whole)], self._held.extend(held)[: len(held)]
-            _blend(whole.view(np.float32), held.view(np.float32), 2 * self._edges, masks, shares)
-            self._ready.push(self._adder.push(inverse(whole, self._size)))
+            transient = whole.copy() if self._treat else whole
+            _blend(transient.view(np.float32), held.view(np.float32), 2 * self._edges, masks, shares)
+            spectra = self._treat(whole, transient) if self._treat else transient
+            self._ready.push(self._adder.push(inverse(spectra, self._size)))
         return self._ready.pop(block.shape[1])
 
     def _decide(self, logits: Floats) -> tuple[Floats, Floats]:

@@ -1,0 +1,214 @@
+import itertools
+import pickle
+
+import numpy as np
+import pedalboard
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import ndimage, signal
+
+from signals import RATE, error_db, hits, music, noise, streamed, tone
+from transientfx.effects import TransientAwarePitchShift, TransientAwareTimeStretch
+from transientfx.hosts import Chain
+
+FACTORS = [0.5, 0.8, 1.25, 2]
+
+
+def stretch(audio, factor=1, rate=RATE, **more):
+    return TransientAwareTimeStretch(stretch_factor=factor, **more)(audio, rate)
+
+
+def ticks(times, seconds):
+    clock = np.arange(RATE // 50) / RATE
+    tick = 0.5 * np.random.default_rng(0).uniform(-1, 1, len(clock)) * np.exp(-clock / 0.003)
+    audio = np.zeros(round(seconds * RATE), np.float32)
+    for time in times:
+        place = audio[round(time * RATE) :][: len(tick)]
+        place += tick[: len(place)]
+    return audio
+
+
+def strokes(audio):
+    """Return the time and height of everything that sounds like a stroke, however faint."""
+    envelope = np.sqrt(ndimage.uniform_filter1d(np.pad(audio, 200).astype(float) ** 2, 88).clip(0))
+    places, _ = signal.find_peaks(envelope, prominence=0.08 * envelope.max(), distance=RATE // 200)
+    return (places - 200) / RATE, envelope[places]
+
+
+def frequency_of(audio):
+    inner = audio[RATE // 4 : -RATE // 4]
+    spectrum = np.abs(np.fft.rfft(inner * np.hanning(len(inner)), 1 << 21))
+    return spectrum.argmax() * RATE / (1 << 21)
+
+
+def levels_db(audio, frequency_hz):
+    turned = audio * np.exp(-2j * np.pi * frequency_hz * np.arange(len(audio)) / RATE)
+    window = np.hanning(2048)
+    return 20 * np.log10(2 * np.abs(signal.fftconvolve(turned, window / window.sum(), "valid")))
+
+
+@settings(max_examples=30)
+@given(st.integers(0, 15_000), st.floats(0.1, 10), st.booleans())
+def test_the_length_is_exact(samples, factor, loop):
+    output = stretch(music(2, 8000)[0, :samples], factor, 8000, loop=loop)
+    assert output.shape == (round(samples / factor),)
+    assert np.abs(output).max(initial=0) < 1
+
+
+def test_a_factor_of_one_returns_the_input():
+    assert np.array_equal(stretch(music()), music())
+
+
+@pytest.mark.parametrize("factor", [0.09, 10.1, 0, -1, float("nan")])
+def test_other_factors_are_refused(factor):
+    with pytest.raises(ValueError, match=r"from 0\.1 to 10"):
+        TransientAwareTimeStretch(stretch_factor=factor)
+
+
+@pytest.mark.parametrize("factor", [0.1, 0.7, 1.5, 10])
+@pytest.mark.parametrize("block_samples", [65, 8193])
+def test_block_size_does_not_matter(factor, block_samples):
+    times = np.cumsum(np.random.default_rng(1).uniform(0.02, 0.3, 60))
+    audio = music(min(3 * factor, 6)) + hits(times, min(3 * factor, 6))
+    effect = TransientAwareTimeStretch(stretch_factor=factor)
+    assert error_db(streamed(effect, audio, RATE, block_samples), effect(audio, RATE)) < -120
+
+
+@pytest.mark.parametrize("factor", [0.1, *FACTORS])
+@pytest.mark.parametrize("gap_s", [0.03, 0.05, 0.11, 0.4])
+def test_every_hit_is_played_once_on_time_and_at_full_level(factor, gap_s):
+    times = gap_s * np.arange(8)  # the first is at the very start, and the last just before the end
+    audio = ticks(times, times[-1] + 0.025)
+    before_s, before = strokes(audio)
+    after_s, after = strokes(stretch(audio, factor))
+    assert len(after_s) == len(times)
+    assert np.abs(after_s - (before_s - times) - times / factor).max() < 0.0015 * max(1, 1 / factor - 1)
+    assert np.abs(20 * np.log10(after / before)).max() < 0.3
+
+
+@pytest.mark.parametrize("factor", [0.1, *FACTORS, 5])
+def test_a_steady_tone_keeps_its_pitch_and_level(factor):
+    output = stretch(tone(440, 1.5 * factor + 0.2), factor)
+    assert abs(1200 * np.log2(frequency_of(output) / 440)) < 1
+    edge = round(0.1 * RATE * max(1, 0.5 / factor))
+    assert np.abs(levels_db(output[edge:-edge], 440) - 20 * np.log10(0.2)).max() < 0.2
+
+
+@pytest.mark.parametrize("factor", FACTORS)
+def test_a_held_note_passes_through_hits_without_a_bump(factor):
+    output = stretch(tone(330, 2) + ticks([0.5, 0.9, 1.4], 2), factor)
+    assert np.ptp(levels_db(output[RATE // 5 : -RATE // 5], 330)) < 0.7
+
+
+@pytest.mark.parametrize("factor", FACTORS)
+def test_noise_keeps_its_level(factor):
+    assert stretch(noise(1), factor).std() == pytest.approx(0.1, rel=0.06)
+
+
+@pytest.mark.parametrize("sign", [1, -1, 0])
+def test_channels_keep_their_relation(sign):
+    left, right = stretch(music(channels=1) * np.float32([[1], [sign]]), 0.8)
+    assert np.abs(right - sign * left).max() < 1e-6 < left.std()
+
+
+def test_silence_stays_silent():
+    assert not stretch(np.zeros((2, RATE), np.float32), 0.7).any()
+
+
+def test_the_result_does_not_depend_on_level():
+    assert error_db(32 * stretch(music() / 32, 0.8), stretch(music(), 0.8)) < -100
+
+
+@pytest.mark.parametrize("factor", [0.5, 2])
+def test_input_shorter_than_a_window_keeps_its_attack(factor):
+    audio = ticks([0], 0.02)
+    assert error_db(stretch(audio, factor)[:100], audio[:100]) < -20
+
+
+@pytest.mark.parametrize("rate", [8000, 96000])
+def test_it_works_at_any_rate(rate):
+    audio = hits([0.2], 0.5, rate)
+    output = stretch(audio, 0.5, rate)
+    assert np.argmax(np.abs(output) > 0.01) / rate == pytest.approx(0.4, abs=0.003)
+    assert np.abs(output).max() == pytest.approx(np.abs(audio).max(), rel=0.02)
+
+
+def test_a_time_map_is_met_to_the_millisecond():
+    pairs = [(0.3, 0.2), (0.5, 0.9), (1.4, 1.1), (1.5, 1.6)]
+    audio = ticks([moment for moment, _ in pairs] + [1.8], 2)
+    output = stretch(audio, 2, time_map=pairs)
+    lag_s = strokes(audio)[0][0] - 0.3
+    assert strokes(output)[0] - lag_s == pytest.approx([0.2, 0.9, 1.1, 1.6, 1.75], abs=0.001)
+    assert len(output) == round(1.85 * RATE)
+
+
+@pytest.mark.parametrize(
+    ("pairs", "cause"),
+    [
+        ([(1, 2), (2, 1)], "crosses"),
+        ([(2, 1), (1, 2)], "crosses"),
+        ([(0, 1)], "crosses"),
+        ([(1, 20)], "factor of 0.05"),
+        ([(1, float("inf"))], "not finite"),
+        ([(1, 2, 3)], "not a pair"),
+    ],
+)
+def test_impossible_maps_are_refused(pairs, cause):
+    with pytest.raises((ValueError, TypeError), match=cause):
+        TransientAwareTimeStretch(time_map=pairs)
+
+
+@pytest.mark.parametrize("factor", FACTORS)
+def test_a_loop_has_no_seam(factor):
+    output = np.tile(stretch(tone(220, 2) + tone(331, 2), factor, loop=True), 2)
+    assert np.abs(np.diff(output, 2)).max() < 2 * np.abs(np.diff(tone(220, 2) + tone(331, 2), 2)).max()
+    assert np.ptp(levels_db(output, 220)) < 2
+
+
+@pytest.mark.parametrize("factor", FACTORS)
+def test_a_loop_has_no_trace_of_its_first_hit_in_its_tail(factor):
+    output = stretch(hits([0, 0.5], 1), factor, loop=True)
+    assert np.abs(output[-RATE // 20 :]).max() < 1e-4 * np.abs(output[:1000]).max()
+
+
+def test_stems_add_up_to_the_stretch_of_their_sum():
+    stems = [music(), noise(1, level=0.02), np.stack([tone(196, 1), tone(247, 1)])]
+    effect = TransientAwareTimeStretch(stretch_factor=0.8)
+    parts = effect.together(stems, RATE)
+    assert error_db(sum(parts), effect(sum(stems), RATE)) < -100
+    assert frequency_of(parts[2][1]) == pytest.approx(247, abs=1)
+
+
+def test_it_runs_in_a_chain_and_pickles():
+    effect = TransientAwareTimeStretch(stretch_factor=1.1, time_map=[(0.2, 0.3)])
+    chain = pickle.loads(pickle.dumps(Chain([pedalboard.Gain(-6), effect, pedalboard.Invert()])))
+    assert error_db(chain(music(), RATE), -effect(pedalboard.Gain(-6)(music(), RATE), RATE)) < -120
+
+
+@pytest.mark.parametrize(("semitones", "frequency_hz"), [(-24, 1000), (-5, 220), (0.3, 440), (7, 1000), (24, 220)])
+def test_pitch_is_right_to_two_cents(semitones, frequency_hz):
+    output = TransientAwarePitchShift(semitones=semitones)(tone(frequency_hz, 1.5), RATE)
+    assert abs(1200 * np.log2(frequency_of(output) / frequency_hz) - 100 * semitones) < 2
+    assert output[RATE // 4 : -RATE // 4].std() == pytest.approx(0.2 / np.sqrt(2), rel=0.02)
+
+
+@pytest.mark.parametrize("semitones", [-12, 5])
+def test_a_pitch_shift_keeps_hits_on_time(semitones):
+    audio = ticks([0.2, 0.5, 0.9], 1.2)
+    output = TransientAwarePitchShift(semitones=semitones)(audio, RATE)
+    assert strokes(output)[0] == pytest.approx(strokes(audio)[0], abs=0.003)
+
+
+def test_a_pitch_shift_does_not_alias():
+    assert np.abs(TransientAwarePitchShift(semitones=12)(tone(15000, 1), RATE)[5000:-5000]).max() < 1e-4
+
+
+def test_the_pitch_can_leap_between_its_limits_while_streaming():
+    effect, blocks = TransientAwarePitchShift(), []
+    for semitones, block in zip(itertools.cycle([-24, 24, 0]), np.split(music(4, 8000), 40, axis=1)):
+        effect.semitones = semitones
+        blocks.append(effect(block, 8000, reset=False))
+    output = np.concatenate([*blocks, effect.flush()], axis=1)
+    assert output.shape == (2, 32000)
+    assert 0.02 < output.std() < 0.15
