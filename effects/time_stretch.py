@@ -33,7 +33,9 @@ class _TimePairs(Parameter):
         if len(rows) > MOST_POINTS:
             raise ValueError(f"there may be at most {MOST_POINTS}")
         pairs = tuple(map(_as_pair, rows))
-        for earlier, later in itertools.pairwise([(0.0, 0.0), *(pairs[1:] if pairs[:1] == ((0, 0),) else pairs)]):
+        for earlier, later in itertools.pairwise(
+            [(0.0, 0.0), *(pairs[1:] if pairs[:1] == ((0, 0),) else pairs)]
+        ):
             _check_step(earlier, later)
         return pairs
 
@@ -53,7 +55,9 @@ def _check_step(earlier: tuple[float, float], later: tuple[float, float]) -> Non
         raise ValueError(f"the map crosses itself {step}: both times must increase")
     speed = (later[0] - earlier[0]) / (later[1] - earlier[1])
     if not SLOWEST / _ROUNDING <= speed <= FASTEST * _ROUNDING:
-        raise ValueError(f"{step} takes a factor of {speed:.3g}, and the limits are {SLOWEST:g} to {FASTEST:g}")
+        raise ValueError(
+            f"{step} takes a factor of {speed:.3g}, and the limits are {SLOWEST:g} to {FASTEST:g}"
+        )
 
 
 def _time_pairs(*, default: tuple[()], help: str) -> Any:
@@ -91,20 +95,22 @@ class TransientAwareTimeStretch(Stage):
         stretched = run_whole(stream, np.concatenate([sum(parts, silence(*parts[0].shape)), *parts]))
         return [layout.restore(part) for part in np.split(stretched[channels:], len(parts))]
 
-    def _open(self, sample_rate: float, channels: int, key_channels: int) -> Stream:
-        """The first `key_channels` are analysed, and all are treated alike."""
+    def _open(self, sample_rate: float, channels: int, key_channels: int, slowing: float = 1) -> Stream:
+        """The first `key_channels` are analysed. `slowing` is for a resampler after the stretch to undo."""
         check_format(sample_rate, key_channels)
-        if self.stretch_factor == 1 and all(moment == landing for moment, landing in self.time_map):
+        if self.stretch_factor == slowing == 1 and all(
+            moment == landing for moment, landing in self.time_map
+        ):
             return _Unchanged(channels)
         # Imported here, so that listing effects and checking presets need neither scipy nor numba.
         from .stretching.stream import StretchStream
 
-        time_map = self._map_at(sample_rate)
+        time_map = self._map_at(sample_rate, slowing)
         return StretchStream(sample_rate, channels, time_map, key_channels=key_channels, loop=self.loop)
 
-    def _map_at(self, steps_per_second: float) -> TimeMap:
-        points = ((moment * steps_per_second, landing * steps_per_second) for moment, landing in self.time_map)
-        return TimeMap(points, self.stretch_factor)
+    def _map_at(self, rate: float, slowing: float = 1) -> TimeMap:
+        points = ((moment * rate, landing * rate * slowing) for moment, landing in self.time_map)
+        return TimeMap(points, self.stretch_factor / slowing)
 
 
 class _Unchanged:

@@ -8,6 +8,8 @@ _MODULE_OF = {
     "analyze": ".analysis",
     "Chain": ".chain",
     "UserError": ".errors",
+    "init_mix": ".mixing.starter",
+    "render_mix": ".mixing.bounce",
     "OutputSettings": ".output",
     "Preset": ".preset",
     "load_preset": ".preset",
@@ -19,6 +21,8 @@ if TYPE_CHECKING:
     from .analysis import analyze
     from .chain import Chain
     from .errors import UserError
+    from .mixing.bounce import render_mix
+    from .mixing.starter import init_mix
     from .output import OutputSettings
     from .preset import Preset, load_preset, save_preset
     from .rendering import render
@@ -31,8 +35,10 @@ __all__ = [
     "Preset",
     "UserError",
     "analyze",
+    "init_mix",
     "load_preset",
     "render",
+    "render_mix",
     "save_preset",
 ]
 

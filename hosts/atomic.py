@@ -22,6 +22,16 @@ _LONGEST_KEPT_NAME_BYTES = 200
 _NEW_FILE_MODE = 0o666
 
 
+def nearest_folder(path: Path) -> Path:
+    """Return the closest of the path's parents that exists."""
+    return next(parent for parent in path.absolute().parents if parent.exists())
+
+
+def write_bytes(path: PathLike, data: bytes, *, force: bool, inputs: Iterable[PathLike] = ()) -> None:
+    with atomic_output(path, force=force, inputs=inputs) as temporary:
+        temporary.write_bytes(data)
+
+
 def check_output(path: PathLike, *, force: bool, inputs: Iterable[PathLike] = ()) -> None:
     """Raise `UserError` if `atomic_output` would refuse `path`. Nothing is written."""
     target = Path(os.path.realpath(path))
@@ -30,7 +40,7 @@ def check_output(path: PathLike, *, force: bool, inputs: Iterable[PathLike] = ()
             raise OSError(errno.ELOOP, os.strerror(errno.ELOOP))
         if target.exists():
             _check_replaceable(path, force, inputs)
-        folder = next(parent for parent in target.parents if parent.exists())
+        folder = nearest_folder(target)
     except OSError as error:
         raise _cannot_write(path, error) from error
     if not folder.is_dir():

@@ -43,10 +43,6 @@ class OutputSettings(Configurable):
         given = {name: value for name, value in changes.items() if value is not None}
         return OutputSettings(**settings_of(self) | given)
 
-    def without_levels(self) -> "OutputSettings":
-        """A copy that keeps the encoding, for stems, which must still sum to their mix."""
-        return OutputSettings(**settings_of(self) | {"lufs": None, "true_peak_db": None})
-
     def suffix_for(self, input_path: PathLike) -> str:
         """The suffix of an output named after `input_path`: `format`, or else its own if we can write it."""
         return f".{self.format}" if self.format else default_suffix(AudioInfo(0, 0), input_path)

@@ -1,7 +1,7 @@
 """Rendering one audio file through a chain."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -10,16 +10,15 @@ import pedalboard
 from ..effects.dsp.arrays import Audio
 from ..effects.plugin.hosting import AnyEffect, walk
 from .atomic import PathLike
-from .audio import AudioReader, open_audio
+from .audio import open_audio
 from .chain import Chain
 from .deliver import DeliveryGroup, OutgoingFile, Report
 from .output import OutputSettings
+from .progress import Progress, ignore_progress, part_of, reporting
 from .tails import play_through
 
-Progress = Callable[[float], None]
-
 # The share of a progress bar given to the effects; levelling and encoding take the rest.
-_EFFECTS_SHARE = 0.9
+EFFECTS_SHARE = 0.9
 
 
 def render(
@@ -46,7 +45,9 @@ def render(
     settings = settings_of_chain(chain).updated(
         lufs=lufs, true_peak_db=true_peak_db, bit_depth=bit_depth, sample_rate=sample_rate, quality=quality
     )
-    return render_file(input, output, chain, settings, tail=tail, force=force, progress=progress)
+    return render_file(
+        input, output, chain, settings, tail=tail, force=force, progress=progress or ignore_progress
+    )
 
 
 def as_chain(chain: PathLike | AnyEffect | None) -> Chain:
@@ -78,19 +79,24 @@ def render_file(
     *,
     tail: bool,
     force: bool,
-    progress: Progress | None = None,
+    progress: Progress = ignore_progress,
 ) -> Report:
-    report_progress = progress or (lambda fraction: None)
-    with DeliveryGroup(settings, force=force) as group:
-        file = render_into(
-            group, input, output, chain, tail, lambda fraction: report_progress(fraction * _EFFECTS_SHARE)
-        )
-    report_progress(1.0)
+    with DeliveryGroup(settings) as group:
+        effects_progress = part_of(progress, 0, EFFECTS_SHARE)
+        file = render_into(group, input, output, chain, tail=tail, force=force, progress=effects_progress)
+    progress(1.0)
     return file.report
 
 
 def render_into(
-    group: DeliveryGroup, input: PathLike, output: PathLike, chain: Chain, tail: bool, progress: Progress
+    group: DeliveryGroup,
+    input: PathLike,
+    output: PathLike,
+    chain: Chain,
+    *,
+    tail: bool,
+    force: bool,
+    progress: Progress,
 ) -> OutgoingFile:
     """Add the processed `input` to `group`. If that fails, the group is left as it was."""
     source = open_audio(input)
@@ -103,11 +109,12 @@ def render_into(
         inputs=files_used_by(chain),
         output_seconds=chain.output_seconds if chain._changes_length else None,
         is_processed=bool(chain),
+        force=force,
     )
     try:
         # With no effects, samples too fine for float32 pass through as they are.
         dtype = np.float64 if info.needs_float64 and not chain else np.float32
-        blocks: Iterable[Audio] = _reporting(source, source.blocks(dtype=dtype), progress)
+        blocks: Iterable[Audio] = reporting(source.blocks(dtype=dtype), source.expected_samples, progress)
         if chain:
             blocks = play_through(chain, blocks, info.sample_rate, info.channels, tail, file.notes)
         for block in blocks:
@@ -117,11 +124,3 @@ def render_into(
         group.remove(file)
         raise
     return file
-
-
-def _reporting(source: AudioReader, blocks: Iterable[Audio], progress: Progress) -> Iterator[Audio]:
-    done = 0
-    for block in blocks:
-        yield block
-        done += block.shape[1]
-        progress(done / source.info.samples if source.info.samples else 0.0)

@@ -104,6 +104,8 @@ def until_silent(
         if position < 0:
             yield block[:, :-position]
         start, position = position, position + block.shape[1]
+        if position >= 0 and not gap_samples:
+            return
         if position <= 0:
             continue
         held.append(block[:, max(0, -start) :].copy())

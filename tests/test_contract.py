@@ -112,7 +112,9 @@ def test_a_copy_sounds_the_same(effect, clone):
 
 
 def test_repr_builds_the_same_effect(effect):
-    assert repr(eval(repr(effect), {name: getattr(effects, name) for name in effects.__all__})) == repr(effect)
+    assert repr(eval(repr(effect), {name: getattr(effects, name) for name in effects.__all__})) == repr(
+        effect
+    )
 
 
 def test_boards_give_the_same_audio(effect):

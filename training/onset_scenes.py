@@ -6,13 +6,14 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
-from transientfx.effects.detection.cues import FRAME_RATE_HZ, BandMeter
+from transientfx.effects.detection.cues import FRAME_RATE_HZ, LONG, NEW, BandMeter
 
-from . import instruments, parts
+from . import blemishes, instruments, parts
 from .instruments import RATE, Array
 from .parts import SECONDS, Part, Score
 from .studio import coloured_noise, compression_gain, convolve, loud_level, room_response, write_shards
 
+PLUCKED_ROLES = (5, 6, 7)  # drums come before these, and held notes after
 CLIP_SECONDS = 5
 CLIP_FRAMES = CLIP_SECONDS * FRAME_RATE_HZ
 ENSEMBLES_PER_SHARD = 40
@@ -23,7 +24,19 @@ def measure(audio: Array) -> Array:
     meter = BandMeter(RATE)
     padded = np.pad(audio.astype(np.float32), meter.frame_size // 2)
     frames = np.lib.stride_tricks.sliding_window_view(padded, meter.frame_size)[:: meter.hop]
-    return np.concatenate([meter.measure(frames[first : first + 64, None]) for first in range(0, len(frames), 64)])
+    return np.concatenate(
+        [meter.measure(frames[first : first + 64, None]) for first in range(0, len(frames), 64)]
+    )
+
+
+def when_heard(time: float, bands: Array) -> float:
+    """A note that swells is heard where its spectrum grows fastest, which is after it has begun."""
+    first = round(time * FRAME_RATE_HZ)
+    near = bands[first : first + 7]
+    floored = near[:, LONG] + 0.05 * near[:, LONG].max() + 1e-9
+    growth = (near[:, NEW] / floored).sum(1) ** 4
+    middle = first + (growth * np.arange(len(growth))).sum() / (growth.sum() + 1e-20)
+    return max(time, float(middle) / FRAME_RATE_HZ - 0.008)
 
 
 def draw_ensemble(rng: Generator) -> dict[int, tuple[Part, Array]]:
@@ -47,8 +60,18 @@ def draw_ensemble(rng: Generator) -> dict[int, tuple[Part, Array]]:
     ensemble = {}
     for role, (chance, level_db, perform) in enumerate(players):
         if rng.random() < chance and (part := perform()).onsets:
+            if role in PLUCKED_ROLES and rng.random() < 0.15:
+                part.audio = blemishes.overdrive(rng, part.audio)
+            if role >= PLUCKED_ROLES[1] and rng.random() < 0.2:
+                part.audio = blemishes.double(rng, part.audio)
             part.audio *= 10 ** (level_db / 20) / loud_level(part.audio)
-            ensemble[role] = part, measure(part.audio)[:, 0] ** 2
+            bands = measure(part.audio)
+            if role >= PLUCKED_ROLES[0]:
+                heard_times = [when_heard(time, bands) for time in part.onsets]
+                if rng.random() < 0.7:
+                    blemishes.add_handling(rng, part)
+                part.onsets = heard_times
+            ensemble[role] = part, bands[:, LONG] ** 2
     return ensemble
 
 
@@ -70,7 +93,7 @@ def prominence_db(time: float, own: Array, mix: Array) -> float:
     after = own[frame : frame + 6].max(0)
     before = mix[max(0, frame - 5) : max(1, frame - 2)].mean(0)
     others = np.maximum(mix[frame : frame + 6] - own[frame : frame + 6], 0).mean(0)
-    ratios = after / (np.maximum(before, others) + 1e-6 * mix.max())
+    ratios = after / (np.maximum(before, others) + 1e-5 * mix.max())
     return 10 * np.log10(np.sort(ratios)[-6:].mean() + 1e-9)
 
 
@@ -89,13 +112,15 @@ def mix_clip(rng: Generator, ensemble: dict[int, tuple[Part, Array]]) -> tuple[A
 
     if rng.random() < 0.8:
         audio = convolve(audio, room_response(rng))
+    if rng.random() < 0.15:
+        audio = convolve(audio, room_response(rng))
     if rng.random() < 0.4:
         audio = audio * compression_gain(rng, audio)
     audio = audio / np.abs(audio).max()
     if rng.random() < 0.2:
         audio = np.tanh(audio * rng.uniform(1, 4))
     if rng.random() < 0.75:
-        audio = audio + coloured_noise(rng) * audio.std() * 10 ** (rng.uniform(-65, -18) / 20)
+        audio = audio + coloured_noise(rng) * audio.std() * 10 ** (rng.uniform(-65, -12) / 20)
     if rng.random() < 0.02:
         audio, notes = coloured_noise(rng), notes[:0]
 

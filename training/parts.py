@@ -18,7 +18,14 @@ CONTROL = 63  # samples between pitch and gain updates
 SAMPLES = int(SECONDS * RATE)
 CLOCK = np.arange(SAMPLES // CONTROL + 2) * CONTROL / RATE
 VOWELS_HZ = np.array(
-    [[730, 1100, 2450], [530, 1850, 2500], [300, 2250, 3000], [550, 850, 2400], [320, 850, 2250], [500, 1400, 2500]]
+    [
+        [730, 1100, 2450],
+        [530, 1850, 2500],
+        [300, 2250, 3000],
+        [550, 850, 2400],
+        [320, 850, 2250],
+        [500, 1400, 2500],
+    ]
 )
 
 
@@ -40,7 +47,17 @@ class Part:
 
 
 @kernel
-def _play(out: Array, sample: Array, start: int, position: float, speed: Array, gain: Array, attack: float, hold: float, release: float) -> None:
+def _play(
+    out: Array,
+    sample: Array,
+    start: int,
+    position: float,
+    speed: Array,
+    gain: Array,
+    attack: float,
+    hold: float,
+    release: float,
+) -> None:
     level, fade = 1.0, np.exp(-1 / release)
     for i in range(start, len(out)):
         whole = int(position)
@@ -55,7 +72,18 @@ def _play(out: Array, sample: Array, start: int, position: float, speed: Array, 
         position += speed[step]
 
 
-def play(part: Part, sample: Sample | None, time: float, keys: Array | float, gain: Array | float, *, attack: float = 0.0, hold: float = 9.0, release: float = 0.05, skip: float = 0.0) -> bool:
+def play(
+    part: Part,
+    sample: Sample | None,
+    time: float,
+    keys: Array | float,
+    gain: Array | float,
+    *,
+    attack: float = 0.0,
+    hold: float = 9.0,
+    release: float = 0.05,
+    skip: float = 0.0,
+) -> bool:
     """Add a note that is first heard at `time`. Keys and gain are numbers or curves on CLOCK."""
     if sample is None:
         return False
@@ -135,11 +163,17 @@ def plucked(rng: Generator, score: Score, family: Family) -> Part:
     release, spread_db = log_uniform(rng, 0.012, 0.12), rng.uniform(1, 7)
     attack = rng.choice([0, 0, 0, log_uniform(rng, 0.002, 0.02)])
     bend = vibrato(rng, rng.uniform(0, 0.4)) if guitar and rng.random() < 0.3 else 0
-    for time, duration, degree in zip(times, durations, score.melody(rng, len(times), low, high), strict=True):
+    for time, duration, degree in zip(
+        times, durations, score.melody(rng, len(times), low, high), strict=True
+    ):
         loudness = 0.6 * 10 ** (rng.normal(0, spread_db) / 20)
         keys = [score.scale[degree]]
         if rng.random() < chords:
-            keys = [k for k in score.scale[degree - np.array([0, 2, 5, 7, 9, 14])[: rng.integers(2, 7)]] if k >= low - 2]
+            keys = [
+                k
+                for k in score.scale[degree - np.array([0, 2, 5, 7, 9, 14])[: rng.integers(2, 7)]]
+                if k >= low - 2
+            ]
         slurred = guitar and len(keys) == 1 and rng.random() < 0.12
         hold = duration * ring * rng.uniform(0.85, 1.05)
         shape = {"attack": 0.005 if slurred else attack, "skip": 0.04 * slurred, "release": release}
@@ -153,7 +187,9 @@ def plucked(rng: Generator, score: Score, family: Family) -> Part:
     return part
 
 
-def _phrase(rng: Generator, score: Score, low: float, high: float, glide: float) -> tuple[Array, Array, Array, Array]:
+def _phrase(
+    rng: Generator, score: Score, low: float, high: float, glide: float
+) -> tuple[Array, Array, Array, Array]:
     """Return times, durations, keys, and the pitch curve that glides through them."""
     times, durations = score.rhythm(rng, [1, 2, 2, 3, 4, 6, 12])
     keys = score.scale[score.melody(rng, len(times), low, high)]
@@ -182,12 +218,18 @@ def line(rng: Generator, score: Score, family: Family) -> Part:
     times, durations, keys, glided = _phrase(rng, score, low, high, log_uniform(rng, 0.008, 0.07))
     sway = vibrato(rng, rng.choice([0, 0.15, 0.3, 0.6]))
     bend = sway + rng.uniform(0, 0.12) * wander(rng, 5) + rng.uniform(0, 0.04) * wander(rng, 40)
-    swell = np.exp(rng.uniform(0.1, 0.5) * wander(rng, 2.5) + rng.uniform(0, 0.12) * wander(rng, 14) + rng.uniform(-0.6, 0.6) * sway)
+    swell = np.exp(
+        rng.uniform(0.1, 0.5) * wander(rng, 2.5)
+        + rng.uniform(0, 0.12) * wander(rng, 14)
+        + rng.uniform(-0.6, 0.6) * sway
+    )
     slurs = (rng.random(len(times)) < rng.uniform(0, 0.9)) & (np.diff(keys, prepend=keys[0]) != 0)
     glides, softness = rng.random() < 0.5, log_uniform(rng, 0.005, 0.06)
     for i, (time, duration, key) in enumerate(zip(times, durations, keys, strict=True)):
         tied = i + 1 < len(times) and slurs[i + 1]
-        hold = duration if tied else max(duration * rng.choice([0.5, 0.8, 1, 1]) - rng.uniform(0.02, 0.05), 0.04)
+        hold = (
+            duration if tied else max(duration * rng.choice([0.5, 0.8, 1, 1]) - rng.uniform(0.02, 0.05), 0.04)
+        )
         loudness = 0.6 * 10 ** (rng.normal(0, 3) / 20)
         scoop = 0 if slurs[i] else rng.choice([0, 0, 1]) * rng.normal(-0.4, 0.4)
         pitch = (glided if glides and (slurs[i] or tied) else key) + bend
@@ -214,7 +256,9 @@ def held_chords(rng: Generator, score: Score, endless: bool = False) -> Part:
     bend = vibrato(rng, rng.choice([0, 0.1, 0.3, 0.6, 1] if endless else [0, 0, 0.1, 0.3]))
     swell = np.exp(rng.uniform(0, 0.3) * wander(rng, 1.5))
     shape = {"attack": log_uniform(rng, 0.003, 0.08), "release": log_uniform(rng, 0.02, 0.2)}
-    for time, duration, degree in zip(times, durations, score.melody(rng, len(times), low + 9, high), strict=True):
+    for time, duration, degree in zip(
+        times, durations, score.melody(rng, len(times), low + 9, high), strict=True
+    ):
         hold = duration if endless else duration * rng.choice([0.5, 0.95, 0.95])
         keys = score.scale[np.maximum(degree - np.array([0, 2, 5, 7, 14])[: rng.integers(1, 6)], 7)]
         if sum(play(part, note(k, rng.random()), time, k + bend, swell, hold=hold, **shape) for k in keys):
@@ -250,7 +294,9 @@ def singer(rng: Generator, score: Score) -> Part:
     part = Part()
     low = rng.uniform(45, 62)
     times, durations, _, pitch = _phrase(rng, score, low, low + 14, rng.uniform(0.04, 0.13))
-    pitch = pitch + vibrato(rng, rng.choice([0.1, 0.3, 0.6, 1.1])) + 0.2 * wander(rng, 6) + 0.05 * wander(rng, 60)
+    pitch = (
+        pitch + vibrato(rng, rng.choice([0.1, 0.3, 0.6, 1.1])) + 0.2 * wander(rng, 6) + 0.05 * wander(rng, 60)
+    )
     gain, hiss = np.zeros((2, len(CLOCK)))
     formants = np.tile(VOWELS_HZ[0].astype(float), (len(CLOCK), 1))
     for time, duration in zip(times, durations, strict=True):
@@ -272,7 +318,9 @@ def singer(rng: Generator, score: Score) -> Part:
                 part.doubtful.append(time - length)
         part.onsets.append(time)
     softness = int(rng.uniform(0.012, 0.04) * RATE / CONTROL)
-    gain = ndimage.gaussian_filter1d(gain, softness / 2) * np.exp(0.25 * wander(rng, 4) + 0.06 * wander(rng, 40))
+    gain = ndimage.gaussian_filter1d(gain, softness / 2) * np.exp(
+        0.25 * wander(rng, 4) + 0.06 * wander(rng, 40)
+    )
     hz = np.repeat(440 * 2 ** ((pitch - 69) / 12), CONTROL)[:SAMPLES]
     phase = np.pi * (np.cumsum(hz / RATE) % 1).astype(np.float32) + 1e-4
     buzz = np.sin(phase * (2 * int(9000 / hz.max()) + 1)) / np.sin(phase) - 1
@@ -288,7 +336,12 @@ def singer(rng: Generator, score: Score) -> Part:
     return part
 
 
-KICKS, SNARES, HATS, CYMBALS = (35, 36), (37, 38, 38, 39, 40), (42, 42, 44, 46, 51, 51, 53, 59), (49, 52, 55, 57)
+KICKS, SNARES, HATS, CYMBALS = (
+    (35, 36),
+    (37, 38, 38, 39, 40),
+    (42, 42, 44, 46, 51, 51, 53, 59),
+    (49, 52, 55, 57),
+)
 TOMS = (41, 43, 45, 47, 48, 50)
 HAND_DRUMS = (54, 54, 56, 60, 61, 62, 63, 64, 65, 66, 67, 68, 69, 70, 75, 76, 77, 80, 81, 82, 85, 86, 87)
 

@@ -104,13 +104,17 @@ def draw_ensemble(rng: Generator) -> list[Player]:
     for section in (drums, band):
         for chance, level_db, perform in section:
             if rng.random() < chance and np.abs((tracks := perform())[0]).max() > 1e-4:
-                players.append(Player(tracks * (10 ** (level_db / 20) / loud_level(tracks[0])), section is drums))
+                players.append(
+                    Player(tracks * (10 ** (level_db / 20) / loud_level(tracks[0])), section is drums)
+                )
     return players
 
 
 def mix_clip(rng: Generator, players: list[Player]) -> Array:
     """Return the mix, and then its transients at each length."""
-    drum_chance, band_chance = [(0.9, 0.85), (0.9, 0.4), (1, 0), (0, 0.5)][rng.choice(4, p=[0.62, 0.2, 0.08, 0.1])]
+    drum_chance, band_chance = [(0.9, 0.85), (0.9, 0.4), (1, 0), (0, 0.5)][
+        rng.choice(4, p=[0.62, 0.2, 0.08, 0.1])
+    ]
     chosen = [player for player in players if rng.random() < (drum_chance if player.is_drum else band_chance)]
     drums_db = rng.normal(0, 4)
     sections = np.zeros((2, 1 + len(LENGTHS_MS), SAMPLES), np.float32)
@@ -136,7 +140,9 @@ def mix_clip(rng: Generator, players: list[Player]) -> Array:
 def relate(tracks: Array) -> dict[str, Array]:
     """Return, for each frame and band, the log power of layers and transients and their correlations."""
     analyzer = LayerAnalyzer(RATE, 1)
-    whole, held = (np.concatenate(part)[:CLIP_FRAMES] for part in zip(*analyzer.push(tracks[:1]), strict=True))
+    whole, held = (
+        np.concatenate(part)[:CLIP_FRAMES] for part in zip(*analyzer.push(tracks[:1]), strict=True)
+    )
     delayed = np.pad(tracks[1:], ((0, 0), (analyzer.delay_samples, 0)))
     wanted = np.concatenate(list(Analyzer(len(delayed), analyzer.window, analyzer.hop).push(delayed)))
     edges = band_edges(analyzer.bin_hz, whole.shape[-1])

@@ -14,7 +14,11 @@ from .parts import SAMPLES, log_uniform
 
 
 def coloured_noise(rng: Generator) -> Any:
-    noise = signal.lfilter([1, -rng.uniform(0, 0.9)], [1, -rng.choice([0.5, 0.9, 0.99, 0.997])], rng.standard_normal(SAMPLES, np.float32))
+    noise = signal.lfilter(
+        [1, -rng.uniform(0, 0.9)],
+        [1, -rng.choice([0.5, 0.9, 0.99, 0.997])],
+        rng.standard_normal(SAMPLES, np.float32),
+    )
     return noise / noise.std()
 
 

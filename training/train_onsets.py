@@ -29,7 +29,9 @@ class Network(nn.Module):
         super().__init__()
         self.bands, channels = nn.ModuleList(), CUES
         for out, (span, gap) in zip(BAND_CHANNELS, BAND_LAYERS, strict=True):
-            convolution = nn.Conv2d(channels, out, (TAPS, span), (1, 2), (gap, span // 2 - 1), (gap, 1), bias=False)
+            convolution = nn.Conv2d(
+                channels, out, (TAPS, span), (1, 2), (gap, span // 2 - 1), (gap, 1), bias=False
+            )
             self.bands.append(nn.Sequential(convolution, nn.BatchNorm2d(out)))
             channels = out
         self.merge = nn.Linear(channels * (BANDS >> len(BAND_LAYERS)), WIDTH)
@@ -91,7 +93,9 @@ def recoloured_cues(rng: Generator, log_bands: Array) -> Array:
     """Return cues as if through a random equaliser and band limit, perhaps after louder music."""
     colour = random_colour(rng, BANDS)
     bands = np.zeros((SILENT_FRAMES + len(log_bands), *log_bands.shape[1:]), np.float32)
-    bands[SILENT_FRAMES:] = (torch.from_numpy(log_bands).float() + torch.from_numpy(colour).float()).exp().numpy()
+    bands[SILENT_FRAMES:] = (
+        (torch.from_numpy(log_bands).float() + torch.from_numpy(colour).float()).exp().numpy()
+    )
     peak = bands.max() * 10 ** rng.uniform(-0.5, 0.7) if rng.random() < 0.35 else LOWEST_PEAK
     return CueTracker(float(peak)).track(bands)
 

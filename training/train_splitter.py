@@ -71,7 +71,9 @@ class Network(nn.Module):
         return self.out(self.deep(hidden).relu_()).transpose(2, 3)
 
     def export(self, path: Path) -> None:
-        dense = {"merge": self.merge, "advice": self.advice} | {f"time{i}": t for i, t in enumerate(self.times)}
+        dense = {"merge": self.merge, "advice": self.advice} | {
+            f"time{i}": t for i, t in enumerate(self.times)
+        }
         matrices = {name: with_bias(layer) for name, layer in dense.items()} | {"report": self.report.weight}
         for name in ("own", "join", "deep", "out"):
             matrices |= {name: getattr(self, name).linear.weight, f"{name}_bias": getattr(self, name).bias.T}
@@ -92,7 +94,9 @@ def recoloured(rng: Generator, clip: dict[str, Tensor]) -> dict[str, Tensor]:
     first = rng.choice([0, rng.integers(CLIP_FRAMES - BATCH_FRAMES + 1)], p=[0.25, 0.75])
     part = {name: values[first : first + BATCH_FRAMES].float() for name, values in clip.items()}
     colour = torch.from_numpy(random_colour(rng, BANDS).clip(-12, None) * np.float32(1.4))
-    part["powers"], part["wanted"] = ((part.pop(name) + colour).exp() for name in ("log_powers", "log_wanted"))
+    part["powers"], part["wanted"] = (
+        (part.pop(name) + colour).exp() for name in ("log_powers", "log_wanted")
+    )
     powers: Array = part["powers"].numpy()
     peak = powers.max() * 10 ** rng.uniform(-1, 1) if first or rng.random() < 0.2 else LOWEST_PEAK
     return part | {"cues": torch.from_numpy(CueTracker(float(peak)).track(powers[:, None])[:, 0])}
@@ -106,7 +110,9 @@ def band_errors(logits: Tensor, batch: dict[str, Tensor]) -> Tensor:
     taken = shares * sizes[low]
     crossed = taken[:, :, PAIRS[0]] * taken[:, :, PAIRS[1]] * batch["among"]
     blend_power = taken.square().sum(2, keepdim=True) + 2 * crossed.sum(2, keepdim=True)
-    agreement = taken[:, :, :1] * batch["with_whole"][low] + (taken[:, :, None, 1:] * batch["with_guesses"]).sum(3)
+    agreement = taken[:, :, :1] * batch["with_whole"][low] + (
+        taken[:, :, None, 1:] * batch["with_guesses"]
+    ).sum(3)
     blend_power = torch.cat([blend_power.relu(), batch["powers"][:, :, :1, HELD_BANDS:]], 3)
     agreement = torch.cat([agreement, (sizes[:, :, :1] * batch["with_whole"])[..., HELD_BANDS:]], 3)
     return (masks * (masks * blend_power - 2 * agreement * wanted_sizes) + batch["wanted"]).sum(1).relu()

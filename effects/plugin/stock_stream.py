@@ -13,7 +13,7 @@ PEDALBOARD_BLOCK_SAMPLES = 8192  # what a whole call uses by default
 LONGEST_LATENCY_SECONDS = 30
 
 # These work sample by sample. Any other is fed whole blocks only, in case its audio depends on them.
-_ANY_BLOCK_SIZE = {
+ANY_BLOCK_SIZE = {
     *("Bitcrush", "BrickwallLimiter", "Chorus", "Clipping", "Compressor", "Convolution", "Delay"),
     *("Distortion", "Gain", "HighShelfFilter", "HighpassFilter", "Invert", "LadderFilter", "Limiter"),
     *("LowShelfFilter", "LowpassFilter", "NoiseGate", "PeakFilter", "Phaser", "Reverb"),
@@ -31,7 +31,7 @@ class ContinuedStream:
 
     def __init__(self, plugin: Any, sample_rate: float, channels: int) -> None:
         self._plugin, self._sample_rate, self._channels = plugin, sample_rate, channels
-        self._step_samples = 1 if type(plugin).__name__ in _ANY_BLOCK_SIZE else PEDALBOARD_BLOCK_SAMPLES
+        self._step_samples = 1 if type(plugin).__name__ in ANY_BLOCK_SIZE else PEDALBOARD_BLOCK_SAMPLES
         self._waiting = Fifo(channels)
         self._samples_owed = 0
         # A block larger than any before clears a plugin's state, so the largest comes first.

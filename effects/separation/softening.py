@@ -62,7 +62,11 @@ class SoftenerProcessor:
     def _signed_amount(self) -> float:
         """What is removed is heard as it was in the input, not upside down."""
         settings = self._settings
-        return -settings.amount if settings.listen and _TREATMENTS[settings.treatment].low_gain < 0 else settings.amount
+        return (
+            -settings.amount
+            if settings.listen and _TREATMENTS[settings.treatment].low_gain < 0
+            else settings.amount
+        )
 
     def _treat(self, whole: Spectra, transient: Spectra) -> Spectra:
         treatment = _TREATMENTS[self._settings.treatment]

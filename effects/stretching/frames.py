@@ -44,7 +44,9 @@ class FrameAdder:
 
     def add(self, spectra: Spectra, frames: Sequence[Frame]) -> None:
         size = len(self._window)
-        starts, firsts, lasts, fades = np.array([(f.target, f.first, f.last, f.fade) for f in frames]).T.copy()
+        starts, firsts, lasts, fades = np.array(
+            [(f.target, f.first, f.last, f.fade) for f in frames]
+        ).T.copy()
         starts -= size // 2
         grown = silence(len(self._sums), starts[-1] - self._start + size)
         grown[:, : self._sums.shape[1]] = self._sums
@@ -62,7 +64,9 @@ class FrameAdder:
 
 
 @kernel
-def _read_frames(samples: Floats, starts: NDArray[np.int64], window: Floats, frames: Floats, channel: int) -> None:
+def _read_frames(
+    samples: Floats, starts: NDArray[np.int64], window: Floats, frames: Floats, channel: int
+) -> None:
     """Window a frame at each start, with silence outside `samples`."""
     for index in range(len(starts)):
         first = min(max(0, -starts[index]), len(window))

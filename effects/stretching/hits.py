@@ -72,7 +72,9 @@ class HitFinder:
         places = (found[:count, :2] - BEFORE_CELLS + self._next_cell) * self._cell
         self._powers, self._resting_cells = powers[:, judged:], end - BEFORE_CELLS - judged
         self._next_cell += judged
-        return [Hit(*place, bool(is_loud)) for place, is_loud in zip(places.tolist(), found[:, 2], strict=False)]
+        return [
+            Hit(*place, bool(is_loud)) for place, is_loud in zip(places.tolist(), found[:, 2], strict=False)
+        ]
 
     def flush(self) -> list[Hit]:
         """Return the hits that are left. An abrupt end is none."""
@@ -89,7 +91,11 @@ def _measure_cells(audio: Audio, lags: NDArray[np.int64], cell: int, powers: Flo
         squares[:] = 0
         lag, weight = (lags[band - 1], np.float32(1)) if band else (0, np.float32(0))
         for channel in range(len(audio)):
-            now, middle, early = audio[channel, lead:], audio[channel, lead - lag :], audio[channel, lead - 2 * lag :]
+            now, middle, early = (
+                audio[channel, lead:],
+                audio[channel, lead - lag :],
+                audio[channel, lead - 2 * lag :],
+            )
             for i in range(len(squares)):
                 squares[i] += (now[i] + weight * (early[i] - middle[i] - middle[i])) ** 2
         for index in range(powers.shape[1]):
@@ -128,7 +134,9 @@ def _find_hits(powers: Floats, first: int, last: int, found: NDArray[np.int64]) 
             start += 1
         is_loud = ahead[0, cell : cell + PEAK_REACH_CELLS].max() > LOUD_RISE * _past(ahead, 0, cell)
         reach = PEAK_REACH_CELLS if is_loud else CLUSTER_CELLS
-        beat = _half_height(sharp[0 if is_loud else band], cell, reach, _past(ahead, 0 if is_loud else band, cell))
+        beat = _half_height(
+            sharp[0 if is_loud else band], cell, reach, _past(ahead, 0 if is_loud else band, cell)
+        )
         found[count] = start, max(start, beat), int(is_loud)
         count, cell = count + 1, max(cell + CLUSTER_CELLS, beat + RISE_CELLS)
     return count, cell

@@ -39,7 +39,9 @@ class PitchProcessor:
         self._map = TimeMap()
         self._stretch = StretchStream(sample_rate, channels, self._map)
         self._margin = int(ZERO_CROSSINGS * widest_ratio) + 2
-        self.latency_samples = self._stretch.held_back_samples(widest_ratio) + round(self._margin * widest_ratio)
+        self.latency_samples = self._stretch.held_back_samples(widest_ratio) + round(
+            self._margin * widest_ratio
+        )
         self._readings = FrameHistory(self.latency_samples)
         self._stretched, self._stretched_start = silence(channels, self._margin), -self._margin
         self._heard = 0
@@ -56,7 +58,13 @@ class PitchProcessor:
 
         self._stretched = np.concatenate([self._stretched, self._stretch.process(block)], axis=1)
         output = silence(len(block), samples)
-        _read(np.ascontiguousarray(self._stretched), places - self._stretched_start, cutoffs, _sinc_table(), output)
+        _read(
+            np.ascontiguousarray(self._stretched),
+            places - self._stretched_start,
+            cutoffs,
+            _sinc_table(),
+            output,
+        )
         stale = int(places.max(initial=0)) - self._margin - self._stretched_start
         if stale > 0:
             self._stretched, self._stretched_start = self._stretched[:, stale:], self._stretched_start + stale

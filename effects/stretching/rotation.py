@@ -112,7 +112,9 @@ def _follow_flicker(power: Floats, earlier: Spectra, flicker: Floats) -> None:
 
 
 @kernel
-def _reset_risen(calm_power: Floats, power: Floats, flicker: Floats, turns: Spectra, is_risen: NDArray[np.bool_]) -> None:
+def _reset_risen(
+    calm_power: Floats, power: Floats, flicker: Floats, turns: Spectra, is_risen: NDArray[np.bool_]
+) -> None:
     bins = len(power)
     excess_above = np.zeros(bins + 1)  # summed from the top, where it is smallest, to keep its precision
     for k in range(bins - 1, -1, -1):

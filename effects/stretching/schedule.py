@@ -67,7 +67,9 @@ class Schedule:
             ms_to_samples(ms, sample_rate) for ms in (BEFORE_MS, AFTER_MS, FAINT_MS, FADE_MS)
         )
         self._before_end = ms_to_samples(LOOP_END_MS, sample_rate) if loop else self._before
-        self._least_gap, self._roll_gap = (ms_to_samples(ms, sample_rate) for ms in (LEAST_GAP_MS, ROLL_GAP_MS))
+        self._least_gap, self._roll_gap = (
+            ms_to_samples(ms, sample_rate) for ms in (LEAST_GAP_MS, ROLL_GAP_MS)
+        )
         self._top_bin, self._loop = round(TOP_HZ * size / sample_rate), loop
         # A hit or an end further off than this, in both input and output, has no bearing on a frame.
         widest_gap = round(max(self._after, self._before_end) / GAP_SHARE)
@@ -79,7 +81,10 @@ class Schedule:
     @property
     def oldest_input(self) -> int:
         """No frame still to come is centred before this."""
-        return min(round(self._map.to_input(self.next_target)), self.next_target - self._anchors[0].shift) - self.reach
+        return (
+            min(round(self._map.to_input(self.next_target)), self.next_target - self._anchors[0].shift)
+            - self.reach
+        )
 
     def add(self, hit: Hit) -> None:
         # A point of the map that falls in a hit decides its timing.

@@ -23,7 +23,13 @@ class StretchStream:
     """`time_map` is in samples. The first `key_channels` are analysed, and all are treated alike."""
 
     def __init__(
-        self, sample_rate: float, channels: int, time_map: TimeMap, *, key_channels: int = 0, loop: bool = False
+        self,
+        sample_rate: float,
+        channels: int,
+        time_map: TimeMap,
+        *,
+        key_channels: int = 0,
+        loop: bool = False,
     ) -> None:
         self._map, self._channels, self._keys = time_map, channels, key_channels or channels
         size = fast_size(WINDOW_MS, sample_rate, OVERLAPS)

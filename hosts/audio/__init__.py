@@ -3,9 +3,9 @@
 Names load on first use, so that the command's help can list formats without importing numpy.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
+from ...effects.exports import lazy_exports
 from .encoding import Encoding, choose_encoding, default_suffix
 from .folder import list_audio_files
 from .info import AudioInfo
@@ -42,8 +42,4 @@ _MODULES = {
 }
 
 if not TYPE_CHECKING:
-
-    def __getattr__(name):
-        if name not in _MODULES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(_MODULES[name], __name__), name)
+    __getattr__ = lazy_exports(__name__, _MODULES)

@@ -1,5 +1,7 @@
 """Streaming sample-rate conversion."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
 from ...effects.dsp.arrays import Audio
@@ -27,3 +29,9 @@ class Resampler:
             return block
         frames = np.ascontiguousarray(block.T, dtype=np.float32)
         return np.ascontiguousarray(self._stream.resample_chunk(frames, last=last).T)
+
+
+def resampled(blocks: Iterable[Audio], from_hz: float, to_hz: float, channels: int) -> Iterator[Audio]:
+    resampler = Resampler(from_hz, to_hz, channels)
+    yield from map(resampler.process, blocks)
+    yield resampler.flush()

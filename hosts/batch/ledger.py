@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
 
-from ..atomic import atomic_output
+from ..atomic import write_bytes
 
 LEDGER_NAME = ".transientfx-resume"
 
@@ -72,8 +72,7 @@ def _tidy(path: Path) -> dict[str, Record]:
             with suppress(ValueError, TypeError, KeyError, RecursionError):
                 entry = json.loads(line)
                 records[str(entry["file"])] = Record(entry["made_from"], entry["made"])
-    with atomic_output(path, force=True) as temporary:
-        temporary.write_bytes("".join(_line(name, records[name]) for name in sorted(records)).encode())
+    write_bytes(path, "".join(_line(name, records[name]) for name in sorted(records)).encode(), force=True)
     return records
 
 

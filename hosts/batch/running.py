@@ -10,7 +10,8 @@ from ..atomic import check_output
 from ..chain import Chain
 from ..errors import UserError
 from ..output import OutputSettings
-from ..preset.saving import chain_tables
+from ..preset.describing import describe_chain
+from ..preset.document import Place
 from ..progress import Progress
 from ..rendering import files_used_by
 from .cluster import connect, run_on_cluster
@@ -23,7 +24,10 @@ from .task import Outcome, Recipe, Task, failure, run_task
 def make_recipe(chain: Chain, settings: OutputSettings, *, tail: bool, force: bool, resume: bool) -> Recipe:
     """The digest covers settings, not their spelling: a preset's comments and name may change."""
     responses = [digest_of_file(path) for path in files_used_by(chain)]
-    digest = digest_of(chain_tables(chain), responses, changed_settings(settings), tail)
+    tables = describe_chain(
+        chain, Place(Path("/preset"))
+    )  # so that paths do not depend on the working folder
+    digest = digest_of(tables, responses, changed_settings(settings), tail)
     return Recipe(pickle.dumps(chain), settings, tail, force, resume, digest)
 
 
@@ -54,7 +58,9 @@ def run_batch(
 
         # With the longest first, no worker is left alone with one at the end.
         groups = [ready] if album else [[job] for job in sorted(ready, key=_size, reverse=True)]
-        tasks = [Task({job: ledger.get(job.output) for job in group}, recipe, ledger.path) for group in groups]
+        tasks = [
+            Task({job: ledger.get(job.output) for job in group}, recipe, ledger.path) for group in groups
+        ]
         tally = _Tally([sum(map(_size, group)) for group in groups], progress)
         if client is None:
             results = run_in_pool(run_task, tasks, processes, tally.update)

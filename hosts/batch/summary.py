@@ -8,7 +8,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ..atomic import atomic_output
+from ..atomic import write_bytes
 from .task import Outcome, Status
 
 _REPORT_VERSION = 1
@@ -18,7 +18,9 @@ _FIRST_LINES = f'{{\n  "transientfx_report": {_REPORT_VERSION},'.encode()
 def summary_line(outcomes: Sequence[Outcome], elapsed_seconds: float) -> str:
     counts = Counter(outcome.status for outcome in outcomes)
     kept = f"{counts[Status.UP_TO_DATE]} up to date, " if counts[Status.UP_TO_DATE] else ""
-    return f"{counts[Status.RENDERED]} rendered, {kept}{counts[Status.FAILED]} failed in {elapsed_seconds:.1f} s"
+    return (
+        f"{counts[Status.RENDERED]} rendered, {kept}{counts[Status.FAILED]} failed in {elapsed_seconds:.1f} s"
+    )
 
 
 def is_report(path: Path) -> bool:
@@ -40,8 +42,7 @@ def write_report(path: Path, outcomes: Sequence[Outcome], elapsed_seconds: float
         "elapsed_seconds": elapsed_seconds,
         "files": [_entry(outcome) for outcome in sorted(outcomes, key=lambda outcome: outcome.job.output)],
     }
-    with atomic_output(path, force=force) as temporary:
-        temporary.write_bytes(f"{json.dumps(report, indent=2)}\n".encode())
+    write_bytes(path, f"{json.dumps(report, indent=2)}\n".encode(), force=force)
 
 
 def _entry(outcome: Outcome) -> dict[str, Any]:

@@ -130,7 +130,7 @@ def _render(
     recipe, chain = task.recipe, _chain_of(task.recipe)
     files: dict[Job, OutgoingFile] = {}
     rendered = {}
-    with DeliveryGroup(recipe.settings, progress=part_of(progress, EFFECTS_SHARE, 1)) as group:
+    with DeliveryGroup(recipe.settings) as group:
         for index, job in enumerate(made_from):
             share = EFFECTS_SHARE / len(made_from)
             with _failing([job], failures):

@@ -1,5 +1,7 @@
 """The output options that every command that writes audio shares, and the lines that report on it."""
 
+import os
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -48,6 +50,16 @@ Format = Annotated[
         autocompletion=lambda: _FORMATS,
     ),
 ]
+
+
+def is_folder(output: str, inputs: list[Path]) -> bool:
+    """Whether -o names a folder to write into, rather than the one file to write."""
+    path, is_many = Path(output), len(inputs) > 1 or inputs[0].is_dir()
+    if path.is_dir() or output.endswith(("/", os.sep)) or not path.suffix:
+        return True
+    if is_many and path.suffix.lower() in OUTPUT_SUFFIXES:
+        raise UserError(f"several files cannot all be written to {output}; give -o a folder")
+    return is_many
 
 
 def output_settings(

@@ -5,18 +5,17 @@ import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, NoReturn
 
 import typer
 
+from ..errors import DEBUG_VARIABLE, describe
 from .console import note
 
 COMMANDS = (
     *("demo", "render", "mix", "compare", "split", "stretch", "slice"),
     *("onsets", "evaluate", "analyze", "presets", "effects"),
 )
-DEBUG_VARIABLE = "TRANSIENTFX_DEBUG"
 
 
 def _print_version(wanted: bool) -> None:
@@ -45,19 +44,8 @@ def build_app(arguments: Sequence[str] = ()) -> typer.Typer:
     )
     # Declaring only the command that was asked for keeps start-up short.
     for name in [name for name in arguments[:1] if name in COMMANDS] or COMMANDS:
-        if find_spec(f".{name}", __package__):
-            app.command(name)(getattr(import_module(f".{name}", __package__), name))
+        app.command(name)(getattr(import_module(f".{name}", __package__), name))
     return app
-
-
-def _describe(error: Exception) -> str:
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    if isinstance(error, ValueError | OSError):
-        return str(error)
-    if isinstance(error, MemoryError):
-        return "out of memory"
-    return f"{type(error).__name__}: {error} (set {DEBUG_VARIABLE}=1 for a traceback)"
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -71,7 +59,7 @@ def run(arguments: Sequence[str]) -> int:
     except Exception as error:
         if os.environ.get(DEBUG_VARIABLE):
             raise
-        note(f"error: {_describe(error)}")
+        note(f"error: {describe(error)}")
         return 1
     return 0
 

@@ -1,16 +1,56 @@
 """Options that several commands share, so that their names and help agree."""
 
-from typing import Annotated
+import math
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
 from ..builtin_presets import builtin_presets
+from ..errors import UserError
 
 
 def complete_preset(incomplete: str) -> list[str]:
     return [name for name in builtin_presets() if name.startswith(incomplete)]
 
 
+def _complete_method(incomplete: str) -> list[str]:
+    from ...effects.detection.methods import METHODS
+
+    return [name for name in METHODS if name.startswith(incomplete)]
+
+
+def bounded(name: str, low: float, high: float, help: str) -> Any:
+    """An option that holds a number. Unlike typer's own range, it refuses NaN, and in one line."""
+
+    def check(value: float | None) -> float | None:
+        if value is not None and not low <= value <= high:
+            span = f"at least {low:g}" if math.isinf(high) else f"from {low:g} to {high:g}"
+            raise UserError(f"{name} must be {span}, not {value:g}")
+        return value
+
+    return typer.Option(name, callback=check, help=help)
+
+
+def output_option(metavar: str, help: str) -> Any:
+    return typer.Option("--output", "-o", metavar=metavar, help=help)
+
+
+def method_option(help: str) -> Any:
+    return typer.Option("--method", autocompletion=_complete_method, metavar="NAME", help=help)
+
+
+InputArgument = Annotated[Path, typer.Argument(help="An audio file.", show_default=False)]
+MethodOption = Annotated[str, method_option("The detection method, such as hfc or complex_domain.")]
+SensitivityOption = Annotated[
+    float, bounded("--sensitivity", 0, 1, "From 0 to 1; higher also finds fainter onsets.")
+]
+MinGapOption = Annotated[
+    float, bounded("--min-gap-ms", 0, 10_000, "Of two onsets this close, keep the stronger.")
+]
+PlotOption = Annotated[
+    Path | None, typer.Option("--plot", metavar="PICTURE", help="Also draw a PNG, SVG or PDF.")
+]
 PresetOption = Annotated[
     str | None,
     typer.Option(

@@ -1,34 +1,59 @@
 """`transientfx render`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from ..errors import UserError
 from .console import progress_bar
-from .delivery import BitDepth, Lufs, Quality, SampleRate, TruePeak, output_settings, print_report
-from .options import AllowPluginsOption, ForceOption, PresetOption, SetOption
+from .delivery import (
+    BitDepth,
+    Format,
+    Lufs,
+    Quality,
+    SampleRate,
+    Tail,
+    TruePeak,
+    is_folder,
+    output_settings,
+    print_report,
+)
+from .options import AllowPluginsOption, ForceOption, PresetOption, SetOption, output_option
+
+
+def _batch_option(name: str, help: str, **more: Any) -> Any:
+    return typer.Option(name, help=help, rich_help_panel="Batches", **more)
 
 
 def render(
-    input: Annotated[Path, typer.Argument(help="An audio file.")],
-    output: Annotated[Path, typer.Option("--output", "-o", help="The file to write.")],
+    inputs: Annotated[
+        list[Path], typer.Argument(help="Audio files, or folders of them.", show_default=False)
+    ],
+    output: Annotated[str, output_option("FILE_OR_DIR", "The file to write, or a folder for several.")],
     preset: PresetOption = None,
     overrides: SetOption = None,
-    tail: Annotated[bool, typer.Option(help="Let reverb and echoes ring out.")] = True,
+    tail: Tail = True,
     lufs: Lufs = None,
     true_peak: TruePeak = None,
     bit_depth: BitDepth = None,
     sample_rate: SampleRate = None,
     quality: Quality = None,
+    format: Format = None,
+    album: Annotated[bool, _batch_option("--album", "Give all files one common gain.")] = False,
+    jobs: Annotated[int | None, _batch_option("--jobs", "Files at a time; one for each core.", min=1)] = None,
+    resume: Annotated[bool, _batch_option("--resume", "Redo only what is missing or out of date.")] = False,
+    report: Annotated[Path | None, _batch_option("--report", "Write a JSON report.", metavar="FILE")] = None,
+    scheduler: Annotated[
+        str | None, _batch_option("--scheduler", "Run on a Dask cluster.", metavar="ADDRESS")
+    ] = None,
     allow_plugins: AllowPluginsOption = False,
     force: ForceOption = False,
 ) -> None:
-    """Render audio through a preset."""
+    """Render audio through a preset: one file, or whole folders."""
     from ..preset import load_for_command
-    from ..rendering import render_file
 
-    chain = load_for_command(preset, overrides or (), allow_plugins)
+    chain = load_for_command(preset, overrides, allow_plugins)
     settings = output_settings(
         chain.output,
         lufs=lufs,
@@ -36,7 +61,21 @@ def render(
         bit_depth=bit_depth,
         sample_rate=sample_rate,
         quality=quality,
+        format=format,
     )
-    with progress_bar(input.name) as progress:
-        report = render_file(input, output, chain, settings, tail=tail, force=force, progress=progress)
-    print_report(report)
+    if is_folder(output, inputs):
+        from ..batch.running import make_recipe
+        from .batches import render_batch
+
+        recipe = make_recipe(chain, settings, tail=tail, force=force, resume=resume)
+        render_batch(
+            inputs, Path(output), recipe, album=album, processes=jobs, scheduler=scheduler, report=report
+        )
+        return
+    if resume or report or scheduler is not None or format:
+        raise UserError("--format, --resume, --report and --scheduler are for batches; give -o a folder")
+    from ..rendering import render_file
+
+    with progress_bar(inputs[0].name) as progress:
+        written = render_file(inputs[0], output, chain, settings, tail=tail, force=force, progress=progress)
+    print_report(written)

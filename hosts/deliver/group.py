@@ -13,7 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
-from ..atomic import PathLike, check_output
+from ..atomic import PathLike, check_output, nearest_folder
 from ..audio import AudioInfo, AudioReader, Metadata, choose_encoding
 from ..errors import UserError
 from ..output import DEFAULT_CEILING_DB, OutputSettings
@@ -34,6 +34,7 @@ class DeliveryGroup:
         self._files: dict[str, OutgoingFile] = {}
         self._sources: set[Path] = set()
         self._scratch: Scratch | None = None
+        self._has_drafts = False
         self._clean_up = ExitStack()
 
     @property
@@ -51,6 +52,7 @@ class DeliveryGroup:
         metadata: Metadata | None = None,
         output_seconds: Callable[[float], float] | None = None,
         is_processed: bool = True,
+        force: bool = False,
     ) -> OutgoingFile:
         """Check that `path` can be written, and return the file to write blocks to.
 
@@ -58,7 +60,8 @@ class DeliveryGroup:
         of `inputs` is ever replaced. `output_seconds` tells where a moment of the source lands.
         """
         inputs = [*inputs, *([source.path] if source else [])]
-        check_output(path, force=self._force, inputs=inputs)
+        force = force or self._force
+        check_output(path, force=force, inputs=inputs)
         target = os.path.realpath(path)
         if target in self._files:
             raise UserError(f"two outputs would share the name {path}")
@@ -81,7 +84,7 @@ class DeliveryGroup:
             self._scratch or self._open_scratch(Path(target)),
             metadata=metadata,
             is_processed=is_processed,
-            force=self._force,
+            force=force,
             inputs=inputs,
         )
         if source and source.path not in self._sources:
@@ -101,9 +104,15 @@ class DeliveryGroup:
     def __exit__(self, error_type: type[BaseException] | None, *details: object) -> None:
         with self._clean_up:
             if error_type is None and self._files:
-                self._finish(list(self._files.values()))
+                self.write_drafts()
+                for file in self._files.values():
+                    file.publish()
 
-    def _finish(self, files: list[OutgoingFile]) -> None:
+    def write_drafts(self) -> None:
+        """Level and encode the files under hidden names, once. No more can be added afterwards."""
+        if self._has_drafts or not self._files:
+            return
+        files, self._has_drafts = list(self._files.values()), True
         _allow_open_files(len(files) + _SPARE_DESCRIPTORS)
         for file in files:
             file.end_audio()
@@ -112,13 +121,10 @@ class DeliveryGroup:
             write_unclipped(files)
         else:
             write_mastered(files, lufs, DEFAULT_CEILING_DB if ceiling_db is None else ceiling_db)
-        for file in files:
-            file.publish()
 
     def _open_scratch(self, target: Path) -> Scratch:
         # The system's temporary folder may be small, or held in memory.
-        folder = next(parent for parent in target.parents if parent.exists())
-        self._scratch = Scratch(self._clean_up.enter_context(_unnamed_file(folder)))
+        self._scratch = Scratch(self._clean_up.enter_context(_unnamed_file(nearest_folder(target))))
         return self._scratch
 
 

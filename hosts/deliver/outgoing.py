@@ -18,6 +18,7 @@ class OutgoingFile:
     """Takes `(channels, samples)` blocks of any size. `report` is there once the file is."""
 
     report: Report
+    draft_path: Path
 
     def __init__(
         self,
@@ -80,9 +81,9 @@ class OutgoingFile:
             )
             for page in pages:
                 writer.write(page)
-            draft = writer.finish()
+            self.draft_path = writer.finish()
             self._writer, self._draft = writer, stack.pop_all()
-        return draft
+        return self.draft_path
 
     def describe(self, **levels: Any) -> None:
         """Make the report for the present draft."""

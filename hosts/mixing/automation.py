@@ -10,13 +10,14 @@ import numpy as np
 import pedalboard
 from numpy.typing import NDArray
 
+from ...effects import TransientAwarePitchShift
 from ...effects.dsp.arrays import Audio, join, ms_to_samples, silence
 from ...effects.dsp.ramp import GLIDE_MS
 from ...effects.dsp.streaming import ParallelStream, SeriesStream, Stream
 from ...effects.plugin.groups import Group, Parallel
 from ...effects.plugin.hosting import AnyEffect, members_of, open_stream, walk
 from ...effects.plugin.parameters import Number
-from ...effects.plugin.stock_stream import _ANY_BLOCK_SIZE
+from ...effects.plugin.stock_stream import ANY_BLOCK_SIZE
 from ...effects.plugin.streamable import Streamable
 from ..chain import Chain
 from ..preset.addressing import Setting
@@ -41,7 +42,7 @@ def why_not_automatable(setting: Setting) -> str | None:
     if type(setting.parameter) is not Number:
         return "only a setting that holds one freely variable number can move"
     is_stock = not isinstance(setting.effect, Streamable)
-    if setting.parameter.fixed or (is_stock and type(setting.effect).__name__ not in _ANY_BLOCK_SIZE):
+    if setting.parameter.fixed or (is_stock and type(setting.effect).__name__ not in ANY_BLOCK_SIZE):
         return "the effect cannot change it while it runs"
     return None
 
@@ -93,7 +94,9 @@ class _AutomatedStream:
             setattr(lane.effect, lane.name, float(lane.curve.over(first_sample, 1, sample_rate)[0]))
         self._stream: Any = open_stream(effect, sample_rate, channels)
         # A new setting acts on the audio that is coming out, which is older than that going in.
-        self._position = first_sample - self._stream.latency_samples
+        # Only the pitch shifter takes it with the audio that is going in.
+        lag = 0 if isinstance(effect, TransientAwarePitchShift) else self._stream.latency_samples
+        self._position = first_sample - lag
 
     def process(self, block: Audio) -> Audio:
         samples = block.shape[1]
@@ -115,7 +118,9 @@ class _AutomatedStream:
     def flush(self) -> Audio:
         """Feed the silence that a flush would, so that the curves go on to the very end."""
         latency_samples = self._stream.latency_samples
-        rest = join([self.process(silence(self._channels, latency_samples)), self._stream.flush()], self._channels)
+        rest = join(
+            [self.process(silence(self._channels, latency_samples)), self._stream.flush()], self._channels
+        )
         return rest[:, : rest.shape[1] - latency_samples]
 
     def _steps_of(self, lane: Lane, samples: int) -> tuple[NDArray[np.intp], Values]:

@@ -43,7 +43,7 @@ class Track(Strip):
 
 @dataclass(frozen=True)
 class Mix:
-    """`inputs` are all the files that the mix names, which no output may replace."""
+    """`buses` come before those that they feed. `inputs` are all the files that the mix names, which no output may replace."""
 
     place: Place
     tracks: list[Track]

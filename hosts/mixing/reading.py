@@ -5,12 +5,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import pedalboard
+
 from ...effects.plugin.configurable import settings_of
-from ...effects.plugin.hosting import check_distinct
-from ...effects.plugin.parameters import Flag, Number, Parameter, Text, shown
+from ...effects.plugin.hosting import check_distinct, walk
+from ...effects.plugin.parameters import Flag, Number, Parameter, Text
+from ...effects.plugin.streamable import Streamable
 from ..atomic import PathLike
-from ..builtin_presets import builtin_presets, find_preset
+from ..builtin_presets import find_preset
 from ..chain import Chain
+from ..errors import UserError
 from ..output import OutputSettings
 from ..preset import load_preset
 from ..preset.building import build_chain
@@ -30,7 +34,7 @@ from .curve import Curve
 from .model import MASTER, Mix, Send, Strip, Track
 from .names import Names
 from .points import automation_in, read_curve, read_lanes
-from .routing import check_for_loops
+from .routing import in_signal_order
 
 FORMAT_VERSION = 1
 MOST_TRACKS = 200
@@ -116,16 +120,17 @@ class _Reader:
         tracks = [self._track(*numbered) for numbered in track_tables]
         buses = [Strip(**self._strip(bus, where, bus["name"])) for bus, where in bus_tables]
         master = self._master(table.get("master", {}), place.inside("[master]"))
-        check_for_loops(buses)
         try:
             check_distinct(strip.chain for strip in [*tracks, *buses, master])
         except ValueError as error:
             raise place.error(error) from None
         output = read_settings(OutputSettings, table.get("output", {}), place.inside("[output]"))
         output = self._master_output.updated(**settings_of(output))
-        return Mix(place, tracks, buses, master, output, self._inputs, self._notes)
+        return Mix(place, tracks, in_signal_order(buses), master, output, self._inputs, self._notes)
 
-    def _numbered(self, table: Table, kind: str, keys: tuple[str, ...], most: int) -> list[tuple[Table, Place]]:
+    def _numbered(
+        self, table: Table, kind: str, keys: tuple[str, ...], most: int
+    ) -> list[tuple[Table, Place]]:
         tables = tables_at(table, kind, self._place)
         if len(tables) > most:
             raise self._place.error(f"a mix may hold at most {most} [[{kind}]] tables, not {len(tables)}")
@@ -156,7 +161,7 @@ class _Reader:
     def _strip(self, table: Table, place: Place, name: str) -> dict[str, Any]:
         """Return the fields that tracks, buses and the master share."""
         chain = self._chain(table, place)
-        if chain.output_seconds(1.0) != 1.0 and "file" not in table:
+        if chain._changes_length and "file" not in table:
             raise place.error("only a track's chain may change the length of its audio")
         if name == MASTER:
             self._master_output = settings_of_chain(chain)
@@ -199,4 +204,15 @@ class _Reader:
         return chain
 
     def _preset(self, text: str, place: Place) -> Chain:
-        PRESET_TODO
+        try:
+            path = find_preset(text if text.replace("-", "").isalnum() else place.resolve(text), place.folder)
+            self._inputs.append(path)
+            return load_preset(path, allow_plugins=self._allow_plugins)
+        except UserError as error:
+            raise place.error(error) from None
+
+
+def _holds_effects(chain: Any) -> bool:
+    """Whether a dictionary's chain is made of effects, rather than of tables that describe them."""
+    members = chain if isinstance(chain, list | tuple) else [chain]
+    return any(isinstance(member, Streamable | pedalboard.Plugin) for member in members)

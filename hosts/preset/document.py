@@ -10,7 +10,7 @@ from typing import Any, TypeAlias, TypeVar
 
 from ...effects.plugin.configurable import Configurable, parameters_of
 from ...effects.plugin.parameters import Parameter, shown, suggestion
-from ..atomic import PathLike, atomic_output
+from ..atomic import PathLike, write_bytes
 from ..errors import UserError
 from ..text import read_text
 
@@ -74,6 +74,12 @@ def read_document(path: Path, newest_version: int) -> tuple[Table, Place]:
     """Return a file's table, less its optional `version` key."""
     place = Place(path)
     table = parse_toml(read_text(path, most_bytes=MOST_BYTES), place)
+    check_version(table, newest_version, place)
+    return table, place
+
+
+def check_version(table: Table, newest_version: int, place: Place) -> None:
+    """Take the optional `version` key out of `table`, and refuse a newer format."""
     version = table.pop("version", 1)
     if type(version) is not int or version < 1:
         raise place.error(f"version must be a whole number from 1, not {shown(version)}")
@@ -82,7 +88,6 @@ def read_document(path: Path, newest_version: int) -> tuple[Table, Place]:
             f"this file has format version {shown(version)}, and this release reads up to "
             f"{newest_version}; upgrade transientfx"
         )
-    return table, place
 
 
 def parse_toml(text: str, place: Place) -> Table:
@@ -111,8 +116,7 @@ def write_document(table: Table, path: PathLike, *, force: bool) -> None:
     data = to_toml(table).encode()
     if len(data) > MOST_BYTES:
         raise UserError(f"cannot write {path}: it would be larger than the limit of {MOST_BYTES >> 10} KiB")
-    with atomic_output(path, force=force) as temporary:
-        temporary.write_bytes(data)
+    write_bytes(path, data, force=force)
 
 
 def check_keys(table: Mapping[str, Any], known: Collection[str], place: Place) -> None:

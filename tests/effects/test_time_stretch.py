@@ -186,7 +186,9 @@ def test_it_runs_in_a_chain_and_pickles():
     assert error_db(chain(music(), RATE), -effect(pedalboard.Gain(-6)(music(), RATE), RATE)) < -120
 
 
-@pytest.mark.parametrize(("semitones", "frequency_hz"), [(-24, 1000), (-5, 220), (0.3, 440), (7, 1000), (24, 220)])
+@pytest.mark.parametrize(
+    ("semitones", "frequency_hz"), [(-24, 1000), (-5, 220), (0.3, 440), (7, 1000), (24, 220)]
+)
 def test_pitch_is_right_to_two_cents(semitones, frequency_hz):
     output = TransientAwarePitchShift(semitones=semitones)(tone(frequency_hz, 1.5), RATE)
     assert abs(1200 * np.log2(frequency_of(output) / frequency_hz) - 100 * semitones) < 2

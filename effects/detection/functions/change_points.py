@@ -92,7 +92,9 @@ def divergence(
 
     def measure(frames: Floats) -> Values:
         ratios = np.zeros(len(frames))
-        _divergences(past_matrices.extend(products(frames)), growing, state, float(restart), bool(rises_only), ratios)
+        _divergences(
+            past_matrices.extend(products(frames)), growing, state, float(restart), bool(rises_only), ratios
+        )
         return ratios
 
     return products.curve(sample_rate, channels, measure, window // 2)

@@ -7,7 +7,13 @@ from numpy.typing import NDArray
 
 from ...dsp.arrays import Floats
 from ...dsp.stft import forward
-from ...separation.iterative import LEAST_ENERGY_SHARE, TABLE_2, Extraction, IterativeSettings, across_channels
+from ...separation.iterative import (
+    LEAST_ENERGY_SHARE,
+    TABLE_2,
+    Extraction,
+    IterativeSettings,
+    across_channels,
+)
 from ..curve import CurveStream, DetectionCurve
 from .framing import FrameCurve, Values, detection_function
 

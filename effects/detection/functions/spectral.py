@@ -9,7 +9,16 @@ from ...dsp.buffers import FrameHistory
 from ..checks import check_number
 from ..curve import CurveStream
 from ..peaks import EXPONENTS
-from .framing import HOP_MS, TINY_POWER, Earlier, RunningFloor, Spectrogram, Values, detection_function, power_of
+from .framing import (
+    HOP_MS,
+    TINY_POWER,
+    Earlier,
+    RunningFloor,
+    Spectrogram,
+    Values,
+    detection_function,
+    power_of,
+)
 
 
 @detection_function

@@ -59,7 +59,9 @@ class LayerAnalyzer:
             guesses = np.empty((frames, GUESSES, *self._turns.shape), np.complex64)
             recent = self._history.extend(spectra[..., : guesses.shape[-1]])
             _guess_held(recent, np.abs(recent), self._turns, guesses)
-            audio = self._adder.push(inverse(guesses.reshape(frames, GUESSES * channels, -1), self._slow_size))
+            audio = self._adder.push(
+                inverse(guesses.reshape(frames, GUESSES * channels, -1), self._slow_size)
+            )
             held = np.concatenate(list(self._slow_short.push(audio)))
             whole = np.concatenate(list(self._short.push(self._input.pop(frames * self.burst_samples))))
             yield whole, held.reshape(len(whole), GUESSES, channels, -1)

@@ -139,6 +139,21 @@ class Metadata:
             id3_frames=tuple(f for f in self.id3_frames if f.FrameID not in _LOUDNESS_FRAMES),
         )
 
+    def transposed(self, semitones: float) -> "Metadata":
+        """The metadata for audio whose pitch was shifted, so that samplers still play it in tune."""
+        if not semitones:
+            return self
+
+        def moved(note: int, by: int) -> int:
+            return min(max(note + by, 0), _HIGHEST_NOTE)
+
+        instrument, acid = self.instrument, self.acid
+        if instrument:
+            whole, cents = divmod(instrument.cents + 100 * semitones, 100)
+            instrument = replace(instrument, root_note=moved(instrument.root_note, int(whole)), cents=cents)
+        acid = acid and replace(acid, root_note=moved(acid.root_note, round(semitones)))
+        return replace(self, instrument=instrument, acid=acid)
+
     def retimed(
         self,
         time_map: Callable[[float], float] | None = None,

@@ -1,0 +1,37 @@
+"""`transientfx demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from .console import printable, progress_bar
+from .delivery import print_report
+from .options import AllowPluginsOption, ForceOption, PresetOption, SetOption, output_option
+
+
+def demo(
+    output: Annotated[Path, output_option("DIR", "The folder to write into.")] = Path("transientfx-demo"),
+    preset: PresetOption = "drum-punch",
+    overrides: SetOption = None,
+    allow_plugins: AllowPluginsOption = False,
+    force: ForceOption = False,
+) -> None:
+    """Synthesise a groove, render it through a preset, and write a page to compare the two."""
+    from ..atomic import check_output
+    from ..audition.page import write_page
+    from ..deliver import deliver
+    from ..groove import synthesise_groove
+    from ..preset import load_for_command
+    from ..rendering import render_file
+
+    chain = load_for_command(preset, overrides, allow_plugins)
+    before, after, page = (output / name for name in ("before.wav", "after.wav", "compare.html"))
+    for path in (before, after, page):
+        check_output(path, force=force)
+    groove = synthesise_groove()
+    with deliver(before, groove.sample_rate, len(groove.mix), force=force) as file:
+        file.write(groove.mix)
+    print_report(file.report)
+    print_report(render_file(before, after, chain, chain.output, tail=True, force=force))
+    with progress_bar(page.name) as progress:
+        write_page(before, [(Path(preset or "").stem, chain)], page, force=force, progress=progress)
+    print(printable(f"Wrote {page}: open it in a browser to switch between the two"))

@@ -1,0 +1,57 @@
+"""`transientfx mix`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import UserError
+from .console import printable, progress_bar
+from .delivery import BitDepth, Lufs, Quality, SampleRate, Tail, TruePeak, output_settings, print_report
+from .options import AllowPluginsOption, ForceOption, output_option
+
+
+def mix(
+    song: Annotated[Path | None, typer.Argument(help="A mix file.", show_default=False)] = None,
+    output: Annotated[
+        Path | None, output_option("FILE", "The master to write; with --init, the mix file.")
+    ] = None,
+    stems: Annotated[
+        Path | None, typer.Option("--stems", metavar="DIR", help="Also write each processed track and bus.")
+    ] = None,
+    init: Annotated[
+        Path | None, typer.Option("--init", metavar="DIR", help="Write a mix file for this folder of stems.")
+    ] = None,
+    tail: Tail = True,
+    lufs: Lufs = None,
+    true_peak: TruePeak = None,
+    bit_depth: BitDepth = None,
+    sample_rate: SampleRate = None,
+    quality: Quality = None,
+    allow_plugins: AllowPluginsOption = False,
+    force: ForceOption = False,
+) -> None:
+    """Render a multitrack mix: tracks, buses, sends, automation and a master."""
+    from ..mixing.bounce import bounce
+    from ..mixing.reading import read_mix
+    from ..mixing.starter import init_mix
+
+    if init is not None:
+        path = init_mix(init, output or song, force=force)
+        print(printable(f"Wrote {path}: edit it, then render it with `transientfx mix`"))
+        return
+    if song is None or output is None:
+        raise UserError("give a mix file and -o for its master, or --init DIR to start one")
+    loaded = read_mix(song, allow_plugins=allow_plugins)
+    settings = output_settings(
+        loaded.output,
+        lufs=lufs,
+        true_peak=true_peak,
+        bit_depth=bit_depth,
+        sample_rate=sample_rate,
+        quality=quality,
+    )
+    with progress_bar(song.name) as progress:
+        reports = bounce(loaded, output, stems, settings, tail=tail, force=force, progress=progress)
+    for report in reports:
+        print_report(report)

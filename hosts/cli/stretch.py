@@ -1,0 +1,96 @@
+"""`transientfx stretch`."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import UserError
+from .console import progress_bar
+from .delivery import BitDepth, Format, Quality, SampleRate, is_folder, output_settings, print_report
+from .options import ForceOption, bounded, output_option
+
+
+def stretch(
+    inputs: Annotated[
+        list[Path], typer.Argument(help="Audio files, or folders of them.", show_default=False)
+    ],
+    output: Annotated[str, output_option("FILE_OR_DIR", "The file to write, or a folder for several.")],
+    factor: Annotated[
+        float | None, bounded("--factor", 0.1, 10, "Speed, from 0.1 to 10; 2 is twice as fast.")
+    ] = None,
+    bpm: Annotated[
+        str | None,
+        typer.Option(
+            "--bpm",
+            metavar="FROM:TO",
+            help="Tempos. FROM may be left out if the file states it, and TO with --quantize.",
+        ),
+    ] = None,
+    duration: Annotated[
+        float | None, bounded("--duration", 0, math.inf, "The length to reach, in seconds.")
+    ] = None,
+    map: Annotated[
+        Path | None, typer.Option("--map", metavar="FILE", help="Lines of input and output seconds.")
+    ] = None,
+    quantize: Annotated[
+        str | None,
+        typer.Option("--quantize", metavar="NOTE", help="Move hits onto a grid such as 1/16 or 1/8T."),
+    ] = None,
+    strength: Annotated[
+        float, bounded("--strength", 0, 1, "How far --quantize moves them, from 0 to 1.")
+    ] = 1,
+    semitones: Annotated[float | None, bounded("--semitones", -24, 24, "Also shift the pitch.")] = None,
+    loop: Annotated[bool, typer.Option("--loop", help="Keep a loop seamless.")] = False,
+    together: Annotated[
+        bool, typer.Option("--together", help="Keep the inputs in phase, as stems of one mix.")
+    ] = False,
+    bit_depth: BitDepth = None,
+    sample_rate: SampleRate = None,
+    quality: Quality = None,
+    format: Format = None,
+    force: ForceOption = False,
+) -> None:
+    """Change tempo or pitch, and leave every hit as it was played."""
+    timings = sum(option is not None for option in (factor, bpm, duration, map))
+    if timings > 1 or (not timings and semitones is None and not quantize):
+        raise UserError("give one of --factor, --bpm, --duration and --map, or only --semitones")
+    if quantize and not bpm:
+        raise UserError("--quantize needs the tempo, as in --quantize 1/16 --bpm 120")
+    from ..atomic import check_output
+    from ..batch.plan import Job, plan
+    from ..retiming.files import stretch_files
+    from ..retiming.request import Request
+    from ..retiming.stems import Stems
+
+    request = Request(
+        factor=factor,
+        bpm=bpm,
+        duration_seconds=duration,
+        map_path=map,
+        quantize=quantize,
+        strength=strength,
+        loop=loop,
+    )
+    settings = output_settings(bit_depth=bit_depth, sample_rate=sample_rate, quality=quality, format=format)
+    jobs = (
+        plan(inputs, Path(output), settings) if is_folder(output, inputs) else [Job(inputs[0], Path(output))]
+    )
+    for job in jobs:
+        check_output(job.output, force=force, inputs=[job.input])
+    for group in [jobs] if together else [[job] for job in jobs]:
+        stems = Stems([job.input for job in group])
+        with progress_bar(group[0].input.name) as progress:
+            reports = stretch_files(
+                stems,
+                [job.output for job in group],
+                request.stretch_for(stems),
+                settings,
+                semitones=semitones or 0,
+                force=force,
+                inputs=[map] if map else [],
+                progress=progress,
+            )
+        for report in reports:
+            print_report(report)

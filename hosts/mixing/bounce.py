@@ -1,0 +1,127 @@
+"""Renders a mix to its master file and its stems."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from ...effects.dsp.arrays import Audio
+from ..atomic import PathLike
+from ..audio import AudioReader, open_audio
+from ..deliver import DeliveryGroup, Report
+from ..errors import UserError
+from ..output import OutputSettings
+from ..progress import Progress, ignore_progress, reporting
+from ..tails import tail_gap_seconds, until_silent
+from .desk import Desk, blaming
+from .model import CHANNELS, Mix
+from .names import file_stem
+from .reading import read_mix
+
+
+def render_mix(
+    mix: PathLike | Mapping[str, Any],
+    output: PathLike,
+    *,
+    stems: PathLike | None = None,
+    lufs: float | None = None,
+    true_peak_db: float | None = None,
+    bit_depth: int | str | None = None,
+    sample_rate: int | None = None,
+    quality: float | None = None,
+    tail: bool = True,
+    allow_plugins: bool = False,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> list[Report]:
+    """Render a mix file, or a dictionary of the same shape. Return the master's report, then the stems'.
+
+    `stems` is a folder for each processed track and bus. The other options are those of `render`.
+    """
+    song = read_mix(mix, allow_plugins=allow_plugins)
+    settings = song.output.updated(
+        lufs=lufs, true_peak_db=true_peak_db, bit_depth=bit_depth, sample_rate=sample_rate, quality=quality
+    )
+    folder = None if stems is None else Path(stems)
+    return bounce(
+        song, Path(output), folder, settings, tail=tail, force=force, progress=progress or ignore_progress
+    )
+
+
+def bounce(
+    mix: Mix,
+    output: Path,
+    stems: Path | None,
+    settings: OutputSettings,
+    *,
+    tail: bool,
+    force: bool,
+    progress: Progress,
+) -> list[Report]:
+    sources = _open_tracks(mix)
+    rate = settings.sample_rate or max(source.info.sample_rate for source in sources.values())
+    with ExitStack() as stack:
+        for strip in [*mix.tracks, *mix.buses, mix.master]:
+            stack.enter_context(strip.chain.restoring_settings())
+        desk = Desk(mix, sources, rate, tail=tail, stems=stems is not None)
+        # Stems get no gain of their own, and as float they cannot clip, so they still sum to the mix.
+        stem_group = stack.enter_context(DeliveryGroup(OutputSettings(bit_depth="float"), force=force))
+        master_group = stack.enter_context(DeliveryGroup(settings, force=force))
+        master = master_group.add(output, rate, CHANNELS, inputs=mix.inputs)
+        files = {}
+        for name in desk.stems:
+            path = Path(stems or "", f"{file_stem(name)}.wav")
+            if path.resolve() == output.resolve():
+                raise UserError(f"the master and the stem of {name} would both be written to {path}")
+            files[name] = stem_group.add(path, rate, CHANNELS, inputs=mix.inputs)
+        for block in reporting(
+            _master_blocks(mix, desk, rate, tail), _expected_samples(mix, sources, rate), progress
+        ):
+            master.write(block)
+            for name, file in files.items():
+                file.write(desk.stems[name].pop(block.shape[1]))
+        master.notes += [
+            *mix.notes,
+            *desk.notes,
+            *(note for source in sources.values() for note in source.notes),
+        ]
+        stem_group.write_drafts()
+    return [*master_group.reports, *stem_group.reports]
+
+
+def _open_tracks(mix: Mix) -> dict[str, AudioReader]:
+    sources = {}
+    for track in (track for track in mix.tracks if not track.mute):
+        with blaming(track):
+            sources[track.name] = source = open_audio(track.file)
+            if source.info.channels > CHANNELS:
+                raise UserError(
+                    f"a track must be mono or stereo, and this has {source.info.channels} channels"
+                )
+    if not sources:
+        raise mix.place.error("every track is muted")
+    return sources
+
+
+def _expected_samples(mix: Mix, sources: dict[str, AudioReader], sample_rate: int) -> int:
+    ends_seconds = [
+        track.start_seconds
+        + track.chain.output_seconds((source.expected_samples or 0) / source.info.sample_rate)
+        for track in mix.tracks
+        if (source := sources.get(track.name))
+    ]
+    return max(0, round(max(ends_seconds) * sample_rate))
+
+
+def _master_blocks(mix: Mix, desk: Desk, sample_rate: int, tail: bool) -> Iterator[Audio]:
+    """Yield the master up to the end of the last track, and then until the buses have rung out."""
+    played, peak = 0, 0.0
+    block = desk.step()
+    while (track_samples := desk.track_samples) is None:
+        yield block
+        played, peak = played + block.shape[1], float(abs(block).max(initial=peak))
+        block = desk.step()
+    endless = itertools.chain([block], (desk.step() for _ in itertools.count()))
+    gap_seconds = tail_gap_seconds(bus.chain for bus in [*mix.buses, mix.master]) if tail else 0.0
+    yield from until_silent(endless, sample_rate, track_samples - played, gap_seconds, desk.notes, peak)

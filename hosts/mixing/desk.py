@@ -1,0 +1,132 @@
+"""Runs a mix's strips in step.
+
+Every stream is aligned, so sample n of any strip is sample n of the song. A bus waits until all its
+feeds have come that far, which is all the latency compensation there is to do.
+"""
+
+import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from ...effects.dsp.arrays import Audio, Floats, silence
+from ...effects.dsp.buffers import Fifo
+from ..audio import AudioReader
+from ..audio.resample import resampled
+from ..audio.tap import Tap
+from ..errors import UserError
+from ..tails import play_through
+from .curve import Curve
+from .model import CHANNELS, Mix, Strip, Track
+
+BLOCK_SAMPLES = 16384
+
+
+@contextmanager
+def blaming(strip: Strip) -> Iterator[None]:
+    try:
+        yield
+    except UserError as error:
+        raise strip.place.error(error) from None
+
+
+class _Fader:
+    """Takes what a strip's chain puts out, and feeds it to its bus, its sends and its stem."""
+
+    def __init__(
+        self, strip: Strip, sample_rate: int, feeds: dict[str, list[Fifo]], stem: Fifo | None
+    ) -> None:
+        self._strip, self._rate, self._position = strip, sample_rate, 0
+        self._sends = [(send, Fifo(CHANNELS)) for send in strip.sends]
+        self.output = Fifo(CHANNELS)
+        self._stem = stem
+        for to, queue in [(strip.to, self.output), *((send.to, queue) for send, queue in self._sends)]:
+            if to is not None:
+                feeds[to].append(queue)
+
+    def push(self, block: Audio) -> None:
+        strip, samples, is_mono = self._strip, block.shape[1], len(block) == 1
+        if not samples:
+            return
+        before = block * _pan_gains(np.zeros(1, np.float32), is_mono) * (not strip.mute)
+        after = block * (
+            _pan_gains(self._values(strip.pan, samples), is_mono) * self._gains(strip.gain_db, samples)
+        )
+        after *= not strip.mute
+        self.output.push(after)
+        if self._stem is not None:
+            self._stem.push(after)
+        for send, queue in self._sends:
+            queue.push((before if send.pre_fader else after) * self._gains(send.gain_db, samples))
+        self._position += samples
+
+    def _values(self, curve: Curve, samples: int) -> Floats:
+        return curve.over(self._position, samples, self._rate).astype(np.float32)
+
+    def _gains(self, curve: Curve, samples: int) -> Floats:
+        gains: Floats = 10 ** (self._values(curve, samples) / 20)
+        return gains
+
+
+def _pan_gains(pan: Floats, is_mono: bool) -> Floats:
+    """Mono keeps its power wherever it is. Stereo keeps the nearer side as it is, and fades the other."""
+    away = np.stack([pan, -pan])
+    gains: Floats = np.cos(np.pi / 2 * ((away + 1) / 2 if is_mono else np.maximum(away, 0)))
+    return gains
+
+
+class Desk:
+    """`stems` holds each strip's output until the caller takes it."""
+
+    def __init__(
+        self, mix: Mix, sources: dict[str, AudioReader], sample_rate: int, *, tail: bool, stems: bool
+    ) -> None:
+        """`sources` has the file of each track that is not muted."""
+        tracks, buses = [track for track in mix.tracks if track.name in sources], [*mix.buses, mix.master]
+        self.notes: list[str] = []
+        self.stems = {
+            strip.name: Fifo(CHANNELS) for strip in [*tracks, *mix.buses] if stems and not strip.mute
+        }
+        self._feeds: dict[str, list[Fifo]] = {bus.name: [] for bus in buses}
+        self._faders = {
+            strip.name: _Fader(strip, sample_rate, self._feeds, self.stems.get(strip.name))
+            for strip in [*tracks, *buses]
+        }
+        self._tracks = [
+            (track, self._play(track, sources[track.name], sample_rate, tail)) for track in tracks
+        ]
+        self._buses = [(bus, bus.chain.open_stream(sample_rate, CHANNELS)) for bus in buses]
+        self._master = self._faders[mix.master.name].output
+
+    @property
+    def track_samples(self) -> int | None:
+        """The length of the longest track, once all have ended."""
+        taps = [tap for _, tap in self._tracks]
+        return max(tap.samples for tap in taps) if all(tap.has_ended for tap in taps) else None
+
+    def step(self) -> Audio:
+        """Play another block of every track, and return what reaches the master's output."""
+        for track, tap in self._tracks:
+            with blaming(track):
+                self._faders[track.name].push(tap.read(BLOCK_SAMPLES))
+        for bus, stream in self._buses:
+            feeds = self._feeds[bus.name]
+            total = silence(CHANNELS, min(map(len, feeds), default=BLOCK_SAMPLES))
+            for feed in feeds:
+                total += feed.pop(total.shape[1])
+            self._faders[bus.name].push(stream.process(total))
+        return self._master.pop(len(self._master))
+
+    def _play(self, track: Track, source: AudioReader, sample_rate: int, tail: bool) -> Tap:
+        channels, start = source.info.channels, round(track.start_seconds * sample_rate)
+        blocks = resampled(source.blocks(BLOCK_SAMPLES), source.info.sample_rate, sample_rate, channels)
+        played = play_through(track.chain, blocks, sample_rate, channels, tail, self.notes)
+        wait = Tap([], channels).blocks(max(0, start))
+        return Tap(itertools.chain(wait, _without_first(played, max(0, -start))), channels)
+
+
+def _without_first(blocks: Iterator[Audio], samples: int) -> Iterator[Audio]:
+    for block in blocks:
+        yield block[:, samples:]
+        samples = max(0, samples - block.shape[1])

@@ -1,0 +1,1 @@
+"""Onsets of files: finding, exporting, drawing, slicing and scoring them."""
