@@ -23,7 +23,7 @@ Row = tuple[int, list[str]]
 
 
 def read_times(path: Path, columns: Sequence[Sequence[str]]) -> list[tuple[float, ...]]:
-    """Return a row of seconds for each line. A column is found by its possible headings, or else by its place."""
+    """Return a row of seconds for each line. A column is found by its headings, or else by its place."""
     rows = _split(path, len(columns))
     first = next(
         (i for i, (_, cells) in enumerate(rows) if any(map(_starts_like_a_number, cells))), len(rows)

@@ -300,19 +300,19 @@ def singer(rng: Generator, score: Score) -> Part:
     gain, hiss = np.zeros((2, len(CLOCK)))
     formants = np.tile(VOWELS_HZ[0].astype(float), (len(CLOCK), 1))
     for time, duration in zip(times, durations, strict=True):
-        formants[CLOCK >= time] = VOWELS_HZ[rng.integers(len(VOWELS_HZ))] * rng.uniform(0.9, 1.2)
-        gain[CLOCK >= time] = np.exp(rng.normal(0, 0.3))
-        gain[CLOCK >= time + duration * rng.choice([0.6, 1, 1, 1])] = 0
+        formants[time <= CLOCK] = VOWELS_HZ[rng.integers(len(VOWELS_HZ))] * rng.uniform(0.9, 1.2)
+        gain[time <= CLOCK] = np.exp(rng.normal(0, 0.3))
+        gain[time + duration * rng.choice([0.6, 1, 1, 1]) <= CLOCK] = 0
         pitch += rng.choice([0, 1]) * rng.normal(-0.7, 0.7) * np.exp(-np.abs(CLOCK - time) / 0.05)
         length = min(rng.uniform(0.04, 0.11), duration / 2)
-        before = (CLOCK >= time - length) & (CLOCK < time)
+        before = (time - length <= CLOCK) & (time > CLOCK)
         consonant = rng.choice(["stop", "hiss", "hum", "hum", "none"])
         if consonant == "hum":
             gain[before] *= rng.uniform(0.2, 0.7)
             formants[before] = [260, rng.uniform(900, 1600), 2400]
         elif consonant != "none":
             gain[before] = 0
-            burst = before if consonant == "hiss" else before & (CLOCK >= time - rng.uniform(0.005, 0.025))
+            burst = before if consonant == "hiss" else before & (time - rng.uniform(0.005, 0.025) <= CLOCK)
             hiss[burst] = log_uniform(rng, 0.03, 0.5)
             if consonant == "hiss":
                 part.doubtful.append(time - length)

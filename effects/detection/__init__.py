@@ -1,4 +1,4 @@
-"""The parts of onset detection. The detection functions are in `functions`, the thresholds in `thresholds`."""
+"""The parts of onset detection. See also the modules `functions` and `thresholds`."""
 
 from .curve import DetectionCurve
 from .peaks import Picking, pick_peaks

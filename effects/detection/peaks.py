@@ -93,7 +93,7 @@ def _postprocess(curve: DetectionCurve, picking: Picking, largest_before: float)
         before, after = reach_of(PEAK_MEMORY_MS, rate_hz), reach_of(PEAK_LOOKAHEAD_MS, rate_hz)
         largest_ever = np.maximum.accumulate(np.maximum(np.abs(curve.values), np.float32(largest_before)))
         least = LEAST_PEAK_SHARE * largest_ever**exponent + np.finfo(np.float32).tiny
-        values = values / np.maximum(_largest(np.abs(level), before, after), least)
+        values = np.asarray(values / np.maximum(_largest(np.abs(level), before, after), least), np.float32)
     return DetectionCurve(values, rate_hz)
 
 

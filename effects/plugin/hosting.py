@@ -61,12 +61,12 @@ def open_stream(effect: AnyEffect, sample_rate: float, channels: int) -> Stream:
 def open_processor(effects: AnyEffect, sample_rate: float, channels: int) -> Processor:
     """Return effects that keep their length as one processor with a fixed latency."""
     stream = open_stream(effects, sample_rate, channels)
-    return DelayedStream(stream, channels, _worst_latency_samples(stream))
+    return DelayedStream(stream, channels, worst_latency_samples(stream))
 
 
-def _worst_latency_samples(stream: Any) -> int:
+def worst_latency_samples(stream: Any) -> int:
     if isinstance(stream, SeriesStream):
-        return sum(map(_worst_latency_samples, stream.streams))
+        return sum(map(worst_latency_samples, stream.streams))
     if isinstance(stream, ParallelStream):
-        return max(map(_worst_latency_samples, stream.streams), default=0)
+        return max(map(worst_latency_samples, stream.streams), default=0)
     return int(stream.latency_samples)

@@ -1,4 +1,4 @@
-"""Opens the separator that a TSSplitter asks for. A separator is a processor that outputs the transient part."""
+"""Opens the separator that a TSSplitter asks for: a processor that outputs the transient part."""
 
 from dataclasses import fields
 from typing import TYPE_CHECKING

@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..dsp.arrays import Audio, db_to_gain
 from ..dsp.buffers import Delay
 from ..dsp.ramp import Ramp
@@ -33,7 +35,7 @@ class SplitterProcessor:
         steady_gain = self._steady_gain.advance(db_to_gain(self._settings.steady_db), block.shape[1])
         if not self._chains:
             # In this form equal gains leave no rounding error behind.
-            return whole * steady_gain + transient * (transient_gain - steady_gain)
+            return np.asarray(whole * steady_gain + transient * (transient_gain - steady_gain))
         transient, steady = (
             wait.process(chain.process(part))
             for part, chain, wait in zip(

@@ -37,7 +37,7 @@ _TREATMENTS = {
 
 @dataclass(frozen=True)
 class _Attacks:
-    """What counts as an attack here: the stroke without its ring, and rather too much of it than too little."""
+    """What counts as an attack here: the stroke without its ring, and a little more if in doubt."""
 
     transient_ms: float = 45.0
     balance: float = 0.2

@@ -69,7 +69,7 @@ class AttackEnvelope:
         now = magnitudes[..., 1:-1]
         levels, excess = self._zone_sums(now), self._zone_sums(np.maximum(now, past) - past)
         shares: Floats = excess / (levels + MASKING_SHARE * levels.sum(axis=-1, keepdims=True) + TINY)
-        return shares.max(axis=-1)
+        return np.asarray(shares.max(axis=-1))
 
     def _zone_sums(self, values: Floats) -> Floats:
         sums: Floats = np.add.reduceat(values * self._weights, self._zone_starts, axis=-1)

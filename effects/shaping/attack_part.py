@@ -40,7 +40,7 @@ class HeldPartials:
         """Return the prediction, and the share of the power in each bin that it is likely to miss."""
         frames = len(spectra)
         calm = np.broadcast_to(1 - envelope, (*spectra.shape[:2], 1))
-        # `turn` is the mean factor across the lag: its angle is the phase advance, its size the predictability.
+        # `turn` is the mean factor over the lag: its angle the phase advance, its size the predictability.
         joined = self._spectra.extend(spectra)
         power = power_of(joined) + TINY * TINY
         pace = self._pace * calm * self._calm.extend(calm)[:frames]
@@ -80,5 +80,4 @@ class AttackPart:
 def _mask(power: Floats, unwanted_power: Floats) -> Floats:
     """Return the share of `power` that stands above `unwanted_power`, which is positive."""
     unwanted_power = OVERSUBTRACTION * unwanted_power
-    share: Floats = 1 - unwanted_power / np.maximum(power, unwanted_power)
-    return share
+    return np.asarray(1 - unwanted_power / np.maximum(power, unwanted_power), np.float32)

@@ -73,7 +73,7 @@ class HitFinder:
         self._powers, self._resting_cells = powers[:, judged:], end - BEFORE_CELLS - judged
         self._next_cell += judged
         return [
-            Hit(*place, bool(is_loud)) for place, is_loud in zip(places.tolist(), found[:, 2], strict=False)
+            Hit(start, beat, bool(row[2])) for (start, beat), row in zip(places.tolist(), found, strict=False)
         ]
 
     def flush(self) -> list[Hit]:
@@ -160,7 +160,7 @@ def _rising_band(ahead: Floats, cell: int) -> int:
 
 @kernel
 def _half_height(sharp: Floats, cell: int, reach: int, past: float) -> int:
-    """Return where the hit at `cell` reaches half its height. A louder stroke after a pause is another hit."""
+    """Return where the hit at `cell` reaches half its height. A stroke after a pause is another hit."""
     end, peak = cell, np.float32(0)
     while end < cell + reach and (end < cell + CLUSTER_CELLS or sharp[end] > PAUSE_SHARE * peak):
         end, peak = end + 1, max(peak, sharp[end])

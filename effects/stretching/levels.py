@@ -19,7 +19,7 @@ CALM_SHARE = 0.5
 
 @kernel
 def middle_and_side_powers(spectra: Spectra, key_channels: int) -> Floats:
-    """Return (frames, 2, bins): the power of the key channels' mean, and that of their differences from it."""
+    """Return (frames, 2, bins): the power of the key channels' mean, and of their differences from it."""
     powers = np.zeros((len(spectra), 2, spectra.shape[2]), np.float32)
     mean = np.empty(2 * spectra.shape[2], np.float32)
     for frame in range(len(spectra)):

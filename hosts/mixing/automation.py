@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pedalboard
@@ -15,7 +14,7 @@ from ...effects.dsp.arrays import Audio, join, ms_to_samples, silence
 from ...effects.dsp.ramp import GLIDE_MS
 from ...effects.dsp.streaming import ParallelStream, SeriesStream, Stream
 from ...effects.plugin.groups import Group, Parallel
-from ...effects.plugin.hosting import AnyEffect, members_of, open_stream, walk
+from ...effects.plugin.hosting import AnyEffect, members_of, open_stream, walk, worst_latency_samples
 from ...effects.plugin.parameters import Number
 from ...effects.plugin.stock_stream import ANY_BLOCK_SIZE
 from ...effects.plugin.streamable import Streamable
@@ -92,10 +91,11 @@ class _AutomatedStream:
         self._lanes, self._sample_rate, self._channels = lanes, sample_rate, channels
         for lane in lanes:
             setattr(lane.effect, lane.name, float(lane.curve.over(first_sample, 1, sample_rate)[0]))
-        self._stream: Any = open_stream(effect, sample_rate, channels)
+        self._stream = open_stream(effect, sample_rate, channels)
+        self._latency_samples = worst_latency_samples(self._stream)
         # A new setting acts on the audio that is coming out, which is older than that going in.
         # Only the pitch shifter takes it with the audio that is going in.
-        lag = 0 if isinstance(effect, TransientAwarePitchShift) else self._stream.latency_samples
+        lag = 0 if isinstance(effect, TransientAwarePitchShift) else self._latency_samples
         self._position = first_sample - lag
 
     def process(self, block: Audio) -> Audio:
@@ -117,7 +117,7 @@ class _AutomatedStream:
 
     def flush(self) -> Audio:
         """Feed the silence that a flush would, so that the curves go on to the very end."""
-        latency_samples = self._stream.latency_samples
+        latency_samples = self._latency_samples
         rest = join(
             [self.process(silence(self._channels, latency_samples)), self._stream.flush()], self._channels
         )

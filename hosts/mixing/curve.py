@@ -34,7 +34,7 @@ class Curve:
         before, after = np.searchsorted(self._seconds, [start, end])
         nearby = self._values[max(0, before - 1) : after + 1]
         if nearby.min() == nearby.max():
-            return nearby[:1]
+            return np.asarray(nearby[:1])
         seconds = (first_sample + np.arange(samples + width)) / sample_rate
         heights = np.interp(seconds, self._seconds, self._heights)
         if self._is_level:
@@ -43,7 +43,7 @@ class Curve:
             values = 20 * np.log10(np.maximum(gains, 10 ** (self.low / 20)))
         else:
             values = _running_mean(heights, width)
-        return np.clip(np.exp(values) if self._is_pitch else values, self.low, self.high)
+        return np.asarray(np.clip(np.exp(values) if self._is_pitch else values, self.low, self.high))
 
     def progress_of(self, values: Values) -> Values:
         """Return how far `values` lie from the lowest point (0) towards the highest (1)."""

@@ -65,8 +65,7 @@ class _Fader:
         return curve.over(self._position, samples, self._rate).astype(np.float32)
 
     def _gains(self, curve: Curve, samples: int) -> Floats:
-        gains: Floats = 10 ** (self._values(curve, samples) / 20)
-        return gains
+        return np.asarray(10 ** (self._values(curve, samples) / 20), np.float32)
 
 
 def _pan_gains(pan: Floats, is_mono: bool) -> Floats:

@@ -43,7 +43,7 @@ class Track(Strip):
 
 @dataclass(frozen=True)
 class Mix:
-    """`buses` come before those that they feed. `inputs` are all the files that the mix names, which no output may replace."""
+    """`buses` come before those that they feed. No output may replace one of `inputs`."""
 
     place: Place
     tracks: list[Track]

@@ -19,7 +19,7 @@ def automation_in(table: Table, place: Place) -> Table:
     automation = table.get("automation", {})
     if not isinstance(automation, dict):
         raise place.error("automation must be one table, opened with single brackets")
-    flat = {}
+    flat: Table = {}
     for key, value in automation.items():
         flat |= (
             {f"{key}.{inner}": points for inner, points in value.items()}

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -156,7 +157,7 @@ class _Reader:
         if not isinstance(table, dict):
             raise place.error("there is one master, which opens with single brackets, as in [master]")
         check_keys(table, _MASTER_KEYS, place)
-        return Strip(**self._strip(table, place, MASTER) | {"to": None})
+        return replace(Strip(**self._strip(table, place, MASTER)), to=None)
 
     def _strip(self, table: Table, place: Place, name: str) -> dict[str, Any]:
         """Return the fields that tracks, buses and the master share."""

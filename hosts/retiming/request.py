@@ -39,7 +39,8 @@ class Request:
             except ValueError as error:
                 raise UserError(f"{self.map_path}: {str(error).rpartition('; ')[2]}") from None
         seconds = stems.samples / stems.info.sample_rate
-        factor, pairs = 1.0 if self.factor is None else self.factor, []
+        factor = 1.0 if self.factor is None else self.factor
+        grid: list[tuple[float, float]] = []
         if self.duration_seconds is not None:
             factor = seconds / self.duration_seconds if self.duration_seconds > 0 else math.inf
         elif self.bpm:
@@ -47,17 +48,17 @@ class Request:
             factor = to_bpm / from_bpm
         if not SLOWEST <= factor <= FASTEST:
             raise UserError(
-                f"{stems.sources[0].path}: a factor of {factor:.3g} is outside the limits of {SLOWEST:g} to {FASTEST:g}"
+                f"{stems.sources[0].path}: a factor of {factor:.3g} is outside {SLOWEST:g} to {FASTEST:g}"
             )
         if self.quantize:
             step_seconds, method = grid_step_seconds(self.quantize, from_bpm), get_method(DEFAULT_METHOD)
             sums = (block[: stems.info.channels] for block in stems.blocks())
             (onsets,), _ = find_onsets(sums, stems.info, method, [method.picking])
-            pairs = quantizing_map(onsets.tolist(), seconds, step_seconds, self.strength, factor)
-        return TransientAwareTimeStretch(stretch_factor=factor, time_map=pairs, loop=self.loop)
+            grid = quantizing_map(onsets.tolist(), seconds, step_seconds, self.strength, factor)
+        return TransientAwareTimeStretch(stretch_factor=factor, time_map=grid, loop=self.loop)
 
     def _tempos(self, text: str, stems: Stems) -> tuple[float, float]:
-        """One tempo is that of the grid when quantizing, and otherwise the one to reach from the file's own."""
+        """One tempo is the grid's when quantizing, and otherwise the one to reach from the file's own."""
         try:
             tempos = [float(part) for part in text.split(":")]
         except ValueError:

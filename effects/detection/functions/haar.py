@@ -34,7 +34,7 @@ def wavelet(
 
 def regularity_modulus(trees: Floats, emphasis: float) -> Floats:
     """Return eq. 12 for each pair of samples. The last axis of `trees` is a power of two long."""
-    details = []
+    details: list[Floats] = []
     coarse = trees
     while coarse.shape[-1] > 1:
         even, odd = coarse[..., 0::2], coarse[..., 1::2]

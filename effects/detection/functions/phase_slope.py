@@ -89,11 +89,11 @@ class _Votes:
         for history in self._averages:
             sums = np.r_[0, np.cumsum(history.extend(values), dtype=np.float64)]
             values = ((sums[self._hop :] - sums[: -self._hop]) / self._hop).astype(np.float32)
-        return values
+        return np.asarray(values)
 
     def _align(self, values: Floats) -> Floats:
         dropped = min(self._to_drop, len(values))
         self._to_drop -= dropped
         values = values[dropped:][: self._owed]
         self._owed -= len(values)
-        return values
+        return np.asarray(values)

@@ -94,7 +94,7 @@ def _step(start: np.complex64, end: np.complex64, start_level: float, end_level:
 
 
 @kernel
-def _scaled(value: np.complex64, divisor: float) -> np.complex64:
+def _scaled(value: np.complex64, divisor: float | np.float32) -> np.complex64:
     return np.complex64(complex(value.real / divisor, value.imag / divisor))
 
 

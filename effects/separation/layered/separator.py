@@ -25,7 +25,7 @@ class LayeredControls(Controls, Protocol):
 
 
 class LayeredSeparator:
-    """A processor whose output is the transient part, or what `treat(whole, transient)` makes of the spectra."""
+    """Outputs the transient part, or what `treat(whole, transient)` makes of the spectra."""
 
     def __init__(
         self,

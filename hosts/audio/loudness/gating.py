@@ -17,7 +17,7 @@ def _gated(powers: NDArray[np.float64], relative_gate_lu: float) -> NDArray[np.f
     audible = powers[powers > 10 ** ((SILENCE_LUFS - _LUFS_OFFSET) / 10)]
     if not audible.size:
         return audible
-    return audible[audible > audible.mean() * 10 ** (relative_gate_lu / 10)]
+    return np.asarray(audible[audible > audible.mean() * 10 ** (relative_gate_lu / 10)])
 
 
 def integrated_lufs(momentary_powers: NDArray[np.float64]) -> float | None:

@@ -118,7 +118,7 @@ class EnergySteps:
         for samples, state, weight in zip(block, self._state, self._weights, strict=True):
             if weight:
                 _add_weighted_energy(
-                    np.require(samples, np.float32, "CW"),
+                    np.require(samples, np.float32, ("C", "W")),
                     self._coefficients,
                     state,
                     weight,
@@ -139,4 +139,4 @@ class EnergySteps:
             sums = np.array([sums.sum() + self._open_sum])
         else:
             sums = np.convolve(sums, np.ones(steps), "valid")
-        return sums / (steps * self._step_samples)
+        return np.asarray(sums / (steps * self._step_samples))
