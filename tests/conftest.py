@@ -22,6 +22,16 @@ class Outcome:
     out: str
     err: str
 
+    def ok(self):
+        assert self.status == 0, self.err
+        return self
+
+    def refused(self, *causes):
+        """The command failed with one line, which names each cause."""
+        assert self.status == 1
+        assert self.err.startswith("error: ") and self.err.count("\n") == 1, self.err
+        assert all(cause in self.err for cause in causes), self.err
+
 
 @pytest.fixture
 def cli(capsys, monkeypatch, tmp_path):

@@ -51,3 +51,27 @@ def streamed(effect, audio, rate, block_samples):
     starts = range(0, audio.shape[1], block_samples)
     blocks = [effect(audio[:, start : start + block_samples], rate, reset=False) for start in starts]
     return np.concatenate([*blocks, effect.flush()], axis=1)
+
+
+def chord(seconds, rate=RATE, vibrato_cents=0):
+    """Return a held mono chord with a few harmonics on each note."""
+    clock = np.arange(round(seconds * rate)) / rate
+    clock = np.cumsum(2 ** (vibrato_cents / 1200 * np.sin(2 * np.pi * 5 * clock))) / rate
+    partials = [(note * k, 0.03 / k) for note in (98, 247, 349) for k in range(1, 6)]
+    return sum(level * np.sin(2 * np.pi * hz * clock + hz) for hz, level in partials).astype(np.float32)
+
+
+def after(times, from_ms, to_ms, samples, rate=RATE):
+    """Return a mask of the samples from `from_ms` to `to_ms` after each time."""
+    since_ms = 1000 * (np.arange(samples) / rate - np.array(times)[:, None])
+    return ((since_ms >= from_ms) & (since_ms < to_ms)).any(axis=0)
+
+
+def gains_db(output, sources, where):
+    """Return the gain of each source in `output`, by least squares."""
+    basis = np.stack([source[where] for source in sources], axis=1).astype(float)
+    return 20 * np.log10(np.abs(np.linalg.lstsq(basis, output[where])[0]))
+
+
+def level_db(audio):
+    return 10 * np.log10(np.mean(np.square(audio, dtype=float)) + 1e-30)

@@ -93,7 +93,7 @@ def sampled_note(font: str, bank: int, program: int, key: int, velocity: int) ->
 
 def sampled_instrument(rng: Generator, family: Family) -> Instrument:
     """Return a function from key and loudness to a Sample, and its lowest and highest key."""
-    program, low, high = family[rng.integers(len(family))]
+    program, low, high = family[int(rng.integers(len(family)))]
     font = SOUNDFONTS[rng.integers(2)]
 
     def note(key: float, loudness: float) -> Sample | None:

@@ -77,12 +77,8 @@ def draw_ensemble(rng: Generator) -> dict[int, tuple[Part, Array]]:
 
 def choose_roles(rng: Generator, roles: list[int]) -> list[int]:
     """Pick a band, a few players, a soloist or the drums."""
-    chances = {
-        "band": [0.85] * 11,
-        "few": [0.15] * 5 + [0.5] * 6,
-        "drums": [0.9] * 5 + [0] * 6,
-        "solo": [0] * 11,
-    }[rng.choice(["band", "few", "drums", "solo"], p=[0.42, 0.2, 0.08, 0.3])]
+    bands: list[list[float]] = [[0.85] * 11, [0.15] * 5 + [0.5] * 6, [0.9] * 5 + [0] * 6, [0] * 11]
+    chances = bands[rng.choice(len(bands), p=[0.42, 0.2, 0.08, 0.3])]
     weights = np.array([0.2, 0.3, 0.3, 0.3, 1, 0.3, 3, 2, 4, 1.5, 2])[roles]
     return [r for r in roles if rng.random() < chances[r]] or [rng.choice(roles, p=weights / weights.sum())]
 
@@ -94,21 +90,21 @@ def prominence_db(time: float, own: Array, mix: Array) -> float:
     before = mix[max(0, frame - 5) : max(1, frame - 2)].mean(0)
     others = np.maximum(mix[frame : frame + 6] - own[frame : frame + 6], 0).mean(0)
     ratios = after / (np.maximum(before, others) + 1e-5 * mix.max())
-    return 10 * np.log10(np.sort(ratios)[-6:].mean() + 1e-9)
+    return float(10 * np.log10(np.sort(ratios)[-6:].mean() + 1e-9))
 
 
 def mix_clip(rng: Generator, ensemble: dict[int, tuple[Part, Array]]) -> tuple[Array, Array]:
     """Return a clip's audio, and a row for each note: time, prominence in dB, role."""
     roles = choose_roles(rng, list(ensemble))
     gains = {role: np.float32(10 ** (rng.normal(0, 4.5) / 20)) for role in roles}
-    audio = sum(gain * ensemble[role][0].audio for role, gain in gains.items())
-    power = sum(gain**2 * ensemble[role][1] for role, gain in gains.items())
-    notes = []
+    audio = np.sum([gain * ensemble[role][0].audio for role, gain in gains.items()], axis=0)
+    power = np.sum([gain**2 * ensemble[role][1] for role, gain in gains.items()], axis=0)
+    rows = []
     for role, gain in gains.items():
         part, own = ensemble[role][0], ensemble[role][1] * gain**2
-        notes += [(time, prominence_db(time, own, power), role) for time in part.onsets]
-        notes += [(time, np.nan, role) for time in part.doubtful]
-    notes = np.array(notes)
+        rows += [(time, prominence_db(time, own, power), role) for time in part.onsets]
+        rows += [(time, np.nan, role) for time in part.doubtful]
+    notes = np.array(rows)
 
     if rng.random() < 0.8:
         audio = convolve(audio, room_response(rng))
@@ -137,7 +133,8 @@ def mix_clip(rng: Generator, ensemble: dict[int, tuple[Part, Array]]) -> tuple[A
 
 
 def write_shard(path: Path, rng: Generator) -> None:
-    bands, notes = [], []
+    bands: list[Array] = []
+    notes = []
     for _ in range(ENSEMBLES_PER_SHARD):
         ensemble = draw_ensemble(rng)
         for _ in range(MIXES_PER_ENSEMBLE):

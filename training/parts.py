@@ -39,10 +39,10 @@ class Part:
     def attacks(self, length_ms: float) -> Array:
         """Return the notes again, each fading out from `length_ms` on."""
         audio, length = np.zeros(SAMPLES, np.float32), length_ms / 1000 * RATE
-        for *note, hold, release, lead_in in self.notes:
-            if not note[2]:  # a slurred note starts past its attack
+        for sample, start, skipped, speed, gain, attack, hold, release, lead_in in self.notes:
+            if not skipped:  # a slurred note starts past its attack
                 fade = release if hold < length else min(length / 2, release + hold - length)
-                _play(audio, *note, min(hold, length + lead_in), fade)
+                _play(audio, sample, start, skipped, speed, gain, attack, min(hold, length + lead_in), fade)
         return audio
 
 
@@ -349,6 +349,7 @@ HAND_DRUMS = (54, 54, 56, 60, 61, 62, 63, 64, 65, 66, 67, 68, 69, 70, 75, 76, 77
 def drums(rng: Generator, score: Score, keys: Sequence[int], lengths: Sequence[int]) -> Part:
     """One piece of a kit, or two alike, with accents and ghost notes."""
     font, kit = instruments.SOUNDFONTS[rng.integers(2)], int(rng.choice(instruments.KITS))
+    sounds: list[list[Sample | None]]
     if rng.random() < 0.2:
         sounds = [[instruments.synthetic_hit(rng)] * 2 for _ in range(rng.integers(1, 3))]
     else:

@@ -7,6 +7,7 @@ first few milliseconds, without the fundamental. Other instruments have none.
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -60,7 +61,9 @@ def holder(rng: Generator, part: Part) -> Array:
 def equalised(rng: Generator, tracks: Array) -> Array:
     """Apply a random shelf, which may also cut the lows as a mixer would."""
     pole = np.exp(-2 * np.pi * log_uniform(rng, 80, 5000) / RATE)
-    lows = signal.lfilter(np.float32([1 - pole]), np.float32([1, -pole]), tracks.astype(np.float32) + 1e-12)
+    lows = signal.lfilter(
+        *np.array([[1 - pole, 0], [1, -pole]], np.float32), tracks.astype(np.float32) + 1e-12
+    )
     return np.asarray(tracks + np.expm1(rng.normal(0, 0.9)) * lows, np.float32)
 
 
@@ -133,7 +136,7 @@ def mix_clip(rng: Generator, players: list[Player]) -> Array:
         tracks[0] += coloured_noise(rng) * tracks[0].std() * 10 ** (rng.uniform(-70, -18) / 20)
     if rng.random() < 0.01:
         tracks[0], tracks[1:] = coloured_noise(rng), 0
-    start = rng.choice([0, rng.integers(SAMPLES - CLIP_SAMPLES)], p=[0.4, 0.6])
+    start = rng.choice([0, int(rng.integers(SAMPLES - CLIP_SAMPLES))], p=[0.4, 0.6])
     return np.asarray(tracks[:, start : start + CLIP_SAMPLES] / np.abs(tracks[0]).max(), np.float32)
 
 
@@ -175,7 +178,10 @@ def write_shard(path: Path, rng: Generator) -> None:
     for _ in range(ENSEMBLES_PER_SHARD):
         players = draw_ensemble(rng)
         clips += [relate(mix_clip(rng, players)) for _ in range(MIXES_PER_ENSEMBLE)]
-    np.savez(path, **{name: np.stack([clip[name] for clip in clips]).astype(np.float16) for name in clips[0]})
+    columns: dict[str, Any] = {
+        name: np.array([clip[name] for clip in clips], np.float16) for name in clips[0]
+    }
+    np.savez(path, **columns)
 
 
 if __name__ == "__main__":

@@ -19,8 +19,8 @@ TAPS = 3
 BAND_CHANNELS = (16, 16, 24)
 WIDTH = 48
 HEARD_DB, MASKED_DB = 4.0, -2.0  # notes of a prominence between these count neither way
-FUSION_SECONDS = 0.03  # closer notes are heard as one
-TARGET_FRAMES = 1.1
+FUSION_SECONDS = 0.017  # closer notes are heard as one
+TARGET_FRAMES = 0.7
 BATCH_CLIPS = 8
 
 
@@ -80,7 +80,7 @@ def targets(notes: Array, frames: int) -> tuple[Array, Array]:
 
 
 def load_clips(folders: Sequence[Path]) -> list[tuple[Array, ...]]:
-    clips = []
+    clips: list[tuple[Array, ...]] = []
     for path in sorted(path for folder in folders for path in folder.glob("*.npz")):
         with np.load(path) as shard:
             notes = shard["notes"]

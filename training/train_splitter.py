@@ -91,7 +91,7 @@ def load_clips(folders: Sequence[Path]) -> list[dict[str, Tensor]]:
 
 def recoloured(rng: Generator, clip: dict[str, Tensor]) -> dict[str, Tensor]:
     """Return a stretch of the clip through a random equaliser, with its cues."""
-    first = rng.choice([0, rng.integers(CLIP_FRAMES - BATCH_FRAMES + 1)], p=[0.25, 0.75])
+    first = rng.choice([0, int(rng.integers(CLIP_FRAMES - BATCH_FRAMES + 1))], p=[0.25, 0.75])
     part = {name: values[first : first + BATCH_FRAMES].float() for name, values in clip.items()}
     colour = torch.from_numpy(random_colour(rng, BANDS).clip(-12, None) * np.float32(1.4))
     part["powers"], part["wanted"] = (

@@ -1,0 +1,170 @@
+"""Our effects inside a stock Pedalboard, and each trap on the way there."""
+
+import gc
+import platform
+import subprocess
+import sys
+import threading
+import weakref
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pedalboard
+import pytest
+from pedalboard import Pedalboard
+
+from signals import RATE, error_db, music, noise
+from transientfx.effects import Effect, TransientShaper, number
+from transientfx.effects.dsp.buffers import Delay
+from transientfx.effects.plugin import effect as effect_module
+from transientfx.effects.plugin.bridge import bundle
+from transientfx.effects.plugin.bridge.loading import BridgeError
+from transientfx.hosts import Chain
+
+
+class Late(Effect):
+    """Ten milliseconds late, with a gain."""
+
+    gain: float = number(default=1.0, low=0, high=4)
+
+    def make_processor(self, sample_rate, channels):
+        return LateProcessor(self, Delay(channels, round(sample_rate / 100)))
+
+
+class LateProcessor:
+    alive = weakref.WeakSet()
+
+    def __init__(self, effect, delay):
+        self.effect, self.delay, self.latency_samples = effect, delay, delay.latency_samples
+        self.alive.add(self)
+
+    def process(self, block):
+        return self.delay.process(block) * np.float32(self.effect.gain)
+
+
+def test_it_is_a_plugin_of_the_stock_class_and_works_between_stock_effects():
+    stages = [pedalboard.Compressor(-18, 3), TransientShaper(attack_db=6), pedalboard.Reverb()]
+    expected = music()
+    for stage in stages:
+        expected = stage(expected, RATE)
+    assert isinstance(stages[1], pedalboard.Plugin)
+    assert error_db(Pedalboard(stages)(music(), RATE)[:, :-4000], expected[:, :-4000]) < -100
+
+
+def test_latency_and_channels_follow_each_new_format():
+    board = Pedalboard([Late(gain=2)])
+    for rate, channels in [(44100, 2), (96000, 1), (8000, 12), (44100, 6), (48000, 2)]:
+        audio = noise(0.1, rate, channels)
+        assert np.array_equal(board(audio, rate), 2 * audio)
+
+
+def test_a_larger_block_in_mid_stream_keeps_the_state():
+    board, audio = Pedalboard([Late()]), noise(0.5)
+    blocks = [board(block, RATE, reset=False) for block in np.split(audio, [600, 1300, 9000], axis=1)]
+    assert np.array_equal(np.concatenate(blocks, axis=1), audio[:, :-441])
+
+
+def test_a_board_made_here_resets_and_runs_on_another_thread():
+    board = Pedalboard([Late(gain=2)])
+    with ThreadPoolExecutor(1) as pool:
+        outputs = list(pool.map(lambda _: board(music(), RATE), range(2)))
+    assert all(np.array_equal(output, 2 * music()) for output in outputs)
+
+
+def test_a_board_that_outlives_the_python_object_still_takes_settings():
+    board = Pedalboard([Late()])
+    gc.collect()
+    board[0].gain = 3
+    assert np.allclose(board(music(), RATE), 3 * music())
+    assert np.allclose(Chain(board)(music(), RATE), 3 * music())
+
+
+def test_a_setting_made_on_the_effect_reaches_its_board():
+    effect = Late()
+    board = Pedalboard([effect])
+    effect.gain = 1.2345
+    assert np.array_equal(board(music(), RATE), np.float32(1.2345) * music())
+
+
+def test_a_processor_is_freed_with_its_board():
+    LateProcessor.alive.clear()
+    board = Pedalboard([Late()])
+    board(music(), RATE)
+    assert LateProcessor.alive
+    del board
+    gc.collect()
+    assert not LateProcessor.alive
+
+
+@pytest.mark.parametrize("kind", [ZeroDivisionError, KeyboardInterrupt])
+def test_an_exception_reaches_the_boards_caller(kind, monkeypatch):
+    def fail(self, block):
+        raise kind("from the effect")
+
+    board = Pedalboard([Late()])
+    with monkeypatch.context() as patch, pytest.raises(kind, match="from the effect"):
+        patch.setattr(LateProcessor, "process", fail)
+        board(music(), RATE).sum()
+    assert np.array_equal(board(music(), RATE), music())
+
+
+def test_an_effect_made_on_another_thread_works_alone_and_in_a_chain():
+    loaded_here = Late()
+    with ThreadPoolExecutor(1) as pool:
+        effect = pool.submit(Late, gain=2).result()
+    assert np.array_equal(Chain([loaded_here, effect])(music(), RATE), 2 * music())
+    assert np.array_equal(effect(music(), RATE), 2 * music())
+
+
+def test_without_the_bridge_an_effect_works_alone_and_in_a_chain(monkeypatch):
+    def refuse(plugin, engine):
+        raise BridgeError("the VST3 bridge did not load")
+
+    monkeypatch.setattr(effect_module, "load_plugin", refuse)
+    effect = Late(gain=2)
+    assert np.array_equal(Chain([effect, pedalboard.Invert()])(music(), RATE), -effect(music(), RATE))
+    with pytest.raises((TypeError, RuntimeError)):
+        Pedalboard([effect])
+
+
+def test_a_chain_can_be_read_while_another_thread_renders_it(monkeypatch):
+    inside, may_go_on = threading.Event(), threading.Event()
+
+    def wait(self, block):
+        inside.set()
+        assert may_go_on.wait(20)
+        return block
+
+    monkeypatch.setattr(LateProcessor, "process", wait)
+    chain = Chain([Late()])
+    with ThreadPoolExecutor(1) as pool:
+        rendering = pool.submit(chain, music(), RATE)
+        assert inside.wait(20)
+        assert (len(chain), chain[0].gain) == (1, 1)
+        may_go_on.set()
+        assert rendering.result().shape == music().shape
+
+
+def test_python_exits_cleanly_with_a_board_alive():
+    script = (
+        "import numpy, pedalboard; from transientfx.effects import TransientShaper;"
+        "board = pedalboard.Pedalboard([TransientShaper()]); print(board(numpy.ones(999, 'f'), 8000).sum())"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert (done.stdout, done.stderr) == ("999.0\n", "")
+
+
+@pytest.mark.parametrize(
+    ("system", "machine", "magic"),
+    [
+        ("linux", platform.machine(), b"\x7fELF"),
+        ("darwin", "arm64", b"\xcf\xfa\xed\xfe"),
+        ("win32", "amd64", b"MZ"),
+    ],
+)
+def test_the_bridge_compiles_for_each_system(system, machine, magic, tmp_path):
+    module = bundle.compile_bundle(
+        tmp_path, bundle.zig_compiler(system, machine), system, machine
+    ).read_bytes()
+    assert module.startswith(magic)
+    assert b"GetPluginFactory" in module

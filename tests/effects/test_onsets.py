@@ -1,0 +1,115 @@
+import mir_eval
+import numpy as np
+import pytest
+import soxr
+from hypothesis import given
+from hypothesis import strategies as st
+
+from signals import RATE, chord, hits, noise, tone
+from transientfx.effects import OnsetDetector, detect_onsets, detect_transients
+from transientfx.effects.detection import score_onsets
+from transientfx.effects.detection.methods import METHODS
+
+TIMES = [0.3, 0.62, 0.9, 1.37]
+DRUMS = hits(TIMES, 1.7)
+
+
+def later(times):
+    """The start of a sound that is already there may count as an onset."""
+    return times[times > 0.1]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_finds_plain_hits_and_nothing_in_silence(method):
+    audio = DRUMS + noise(1.7, level=1e-4)[0]
+    assert later(detect_onsets(audio, RATE, method=method)) == pytest.approx(TIMES, abs=0.01)
+    assert detect_onsets(np.zeros(RATE // 4, np.float32), RATE, method=method).shape == (0,)
+
+
+def test_hits_under_a_chord_are_timed_to_the_millisecond():
+    assert later(detect_onsets(DRUMS + chord(1.7), RATE)) == pytest.approx(TIMES, abs=0.001)
+
+
+def test_an_onset_at_time_zero_is_found():
+    assert detect_onsets(hits([0, 0.4], 1), RATE) == pytest.approx([0, 0.4], abs=0.001)
+
+
+@pytest.mark.parametrize(
+    "audio", [noise(4), chord(4, vibrato_cents=40), tone(440, 4)], ids=["noise", "vibrato", "tone"]
+)
+def test_steady_sound_and_its_abrupt_end_give_none(audio):
+    assert not len(later(detect_onsets(audio, RATE)))
+
+
+def test_a_hit_just_before_the_end_is_found():
+    assert detect_onsets(hits([0.3, 0.96], 1), RATE) == pytest.approx([0.3, 0.96], abs=0.001)
+
+
+@pytest.mark.parametrize("rate", [8000, 22050, 48000, 192000])
+def test_times_do_not_shift_with_sample_rate(rate):
+    assert detect_onsets(soxr.resample(DRUMS, RATE, rate), rate) == pytest.approx(TIMES, abs=0.001)
+
+
+@pytest.mark.parametrize("gain", [1e-4, 30])
+def test_times_do_not_shift_with_level(gain):
+    audio = DRUMS + chord(1.7)
+    assert detect_onsets(gain * audio, RATE) == pytest.approx(detect_onsets(audio, RATE), abs=1e-4)
+
+
+def test_times_do_not_depend_on_what_follows():
+    longer = detect_onsets(np.r_[DRUMS / 100, DRUMS], RATE)
+    assert longer[: len(TIMES)] == pytest.approx(detect_onsets(DRUMS / 100, RATE), abs=1e-6)
+
+
+@pytest.mark.parametrize("gains", [[0.0, 1], [1.0, -1]])
+def test_a_hit_in_one_channel_or_out_of_phase_is_found(gains):
+    assert detect_onsets(np.outer(gains, DRUMS), RATE) == pytest.approx(TIMES, abs=0.001)
+
+
+@pytest.mark.parametrize("samples", [0, 1, 5, 300, 2000])
+def test_very_short_audio_gives_nothing_or_the_obvious(samples):
+    assert detect_onsets(hits([0], 1)[:samples], RATE).round(3).tolist() in ([], [0])
+    assert len(detect_transients(hits([0], 1)[:samples], RATE)) <= 1
+
+
+@pytest.mark.parametrize("method", ["combined", "hfc", "wavelet"])
+def test_a_stream_reports_the_same_onsets_within_its_delay(method):
+    detector, found = OnsetDetector(RATE, method=method), []
+    for start in range(0, len(DRUMS), 300):
+        times = detector.process(DRUMS[start : start + 300])
+        assert (start / RATE - times <= detector.delay_seconds).all()
+        found += times.tolist()
+    assert [*found, *detector.flush()] == pytest.approx(detect_onsets(DRUMS, RATE, method=method), abs=1e-4)
+    assert detector.delay_seconds < 0.35
+
+
+def test_sensitivity_and_gap_decide_how_many_are_found():
+    fading = hits(np.arange(0.2, 4, 0.2), 4) * np.geomspace(1, 0.01, 4 * RATE, dtype=np.float32)
+    audio = chord(4) + noise(4, level=0.01)[0] + fading
+    assert len(detect_onsets(audio, RATE, sensitivity=0)) < len(detect_onsets(audio, RATE, sensitivity=1))
+    assert len(detect_onsets(hits([0.3, 0.42], 1), RATE, min_gap_ms=200)) == 1
+
+
+def test_transients_are_regions_with_strengths():
+    weak, strong = detect_transients(hits([0.3], 1, level=0.1) + hits([0.7], 1, level=0.4), RATE)
+    assert (weak.start, strong.start) == pytest.approx((0.3, 0.7), abs=0.001)
+    assert 0.01 < strong.end - strong.start < 0.06
+    assert (weak.strength, strong.strength) == pytest.approx((1 / 16, 1), rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"), [({"method": "hfd"}, "did you mean 'hfc'"), ({"sensitivity": 2}, "0 to 1")]
+)
+def test_bad_options_are_named(options, cause):
+    with pytest.raises(ValueError, match=cause):
+        detect_onsets(DRUMS, RATE, **options)
+
+
+TIME_LISTS = st.lists(st.integers(0, 100).map(lambda step: step / 100), min_size=1, max_size=30).map(sorted)
+
+
+@given(TIME_LISTS, TIME_LISTS, st.sampled_from([10, 25, 50]))
+def test_scores_agree_with_mir_eval(labelled, found, window_ms):
+    score = score_onsets(labelled, found, window_ms=window_ms)
+    expected = mir_eval.onset.f_measure(np.array(labelled), np.array(found), window_ms / 1000)
+    assert (score.f_measure, score.precision, score.recall) == pytest.approx(expected)

@@ -1,0 +1,137 @@
+import numpy as np
+import pedalboard
+import pytest
+
+import transcriptions
+from signals import RATE, after, chord, error_db, gains_db, hits, level_db, music, noise, tone
+from transientfx.effects import PercussionSoftener, TransientShaper, TSSplitter
+from transientfx.effects.dsp.filter_bank import quadrature_pair
+
+TIMES = [0.6, 1.0, 1.45]
+DRUMS, HELD = hits(TIMES, 2), chord(2)
+ATTACKS = after(TIMES, 0, 15, len(DRUMS))
+INNER = slice(RATE // 2, -RATE // 4)
+
+
+def leak_db(audio, **settings):
+    return level_db(TSSplitter(**settings).split(audio, RATE)[0][INNER]) - level_db(audio)
+
+
+@pytest.mark.parametrize("method", ["layered", "phase", "iterative"])
+def test_the_parts_sum_to_the_input_in_its_layout(method):
+    transient, steady = TSSplitter(method=method).split(music().T, RATE)
+    assert error_db(transient + steady, music().T) < -120
+    assert -25 < level_db(transient) - level_db(music()) < 0
+
+
+@pytest.mark.parametrize("rate", [16000, 44100, 96000])
+@pytest.mark.parametrize(("vibrato_cents", "least_db"), [(0, 18), (30, 12)])
+def test_hits_come_out_of_a_chord(rate, vibrato_cents, least_db):
+    drums, inner = hits(TIMES, 2, rate), slice(rate // 2, -rate // 4)
+    transient, _ = TSSplitter().split(drums + chord(2, rate, vibrato_cents), rate)
+    assert -error_db(transient[inner], drums[inner]) > least_db
+    assert level_db(transient[after(TIMES, -50, -2, len(drums), rate)]) < level_db(drums) - 20
+
+
+def test_steady_noise_and_a_plain_tone_are_steady():
+    assert leak_db(noise(2)[0]) < -20
+    assert leak_db(tone(440, 2)) < -50
+
+
+@pytest.mark.parametrize("rate", [8000, 11025, 22050, 32000, 44100, 48000, 88200, 96000, 192000])
+def test_the_default_latency_is_at_most_250_ms(rate):
+    assert TSSplitter().latency_samples(rate) <= 0.25 * rate
+
+
+@pytest.mark.parametrize("method", ["layered", "phase", "iterative"])
+def test_balance_moves_the_line_between_the_parts(method):
+    audio = DRUMS / 4 + chord(2, vibrato_cents=30) + noise(2, level=0.01)[0]
+    assert leak_db(audio, method=method, balance=1) > leak_db(audio, method=method, balance=-1) + 1
+
+
+def test_a_longer_transient_takes_more_of_each_hit():
+    assert leak_db(DRUMS, transient_ms=300) > leak_db(DRUMS, transient_ms=10) + 0.3
+
+
+def test_unlinked_channels_do_not_hear_each_other():
+    transient, _ = TSSplitter(stereo_link=False).split(np.stack([DRUMS + HELD, HELD]), RATE)
+    assert error_db(transient[0], TSSplitter().split(DRUMS + HELD, RATE)[0]) < -80
+
+
+def test_each_part_runs_through_its_own_effects_in_step():
+    audio = np.pad(music(), ((0, 0), (RATE // 10, 0)))
+    transient, steady = TSSplitter().split(audio, RATE)
+    late, prompt = TransientShaper(attack_db=3), pedalboard.Reverb()
+    expected = late(transient, RATE) * 10 ** (2 / 20) + prompt(steady, RATE) * 10 ** (-4 / 20)
+    splitter = TSSplitter(transient=[late], steady=[prompt], transient_db=2, steady_db=-4)
+    assert error_db(pedalboard.Pedalboard([splitter])(audio, RATE)[:, :-12000], expected[:, :-12000]) < -50
+
+
+@pytest.mark.parametrize("adaptive", [True, False])
+def test_one_resolution_follows_duxbury(adaptive):
+    audio = music()[0] + noise(1, level=0.002)[0]
+    transient, _ = TSSplitter(method="phase", multiresolution=False, adaptive=adaptive).split(audio, RATE)
+    expected = transcriptions.duxbury_band(audio, 2048, a=3 * adaptive, b=4 * adaptive)
+    assert error_db(transient[:-4096], expected[:-4096]) < -35
+
+
+def test_six_octaves_follow_duxbury():
+    audio = music()[0] + noise(1, level=0.002)[0]
+    expected = transcriptions.duxbury(audio, quadrature_pair(), splits=5, size=64)
+    assert error_db(TSSplitter(method="phase").split(audio, RATE)[0][4096:-4096], expected[4096:-4096]) < -35
+
+
+def test_the_filter_bank_reconstructs_perfectly():
+    low, high = (np.abs(np.fft.rfft(taps, 1024)) ** 2 for taps in quadrature_pair())
+    assert low + high == pytest.approx(2, abs=1e-6)
+    assert low[350:].max() < 1e-3
+
+
+def test_the_adaptive_threshold_keeps_more_of_a_wavering_note_steady():
+    audio = chord(2, vibrato_cents=10)
+    assert leak_db(audio, method="phase") < leak_db(audio, method="phase", adaptive=False) - 3
+
+
+def test_octave_bands_shorten_the_pre_echo():
+    def echo_db(**settings):
+        transient, _ = TSSplitter(method="phase", **settings).split(DRUMS + noise(2, level=1e-3)[0], RATE)
+        return level_db(np.diff(transient)[after(TIMES, -20, -4, len(DRUMS) - 1)])
+
+    assert echo_db() < echo_db(multiresolution=False) - 6
+
+
+def test_the_iterative_method_follows_thoshkahna():
+    audio = music(2, 16000)[0] + noise(2, 16000, level=0.002)[0]
+    transient, _ = TSSplitter(method="iterative").split(audio, 16000)
+    assert error_db(transient, transcriptions.thoshkahna(audio)) < -50
+
+
+def test_the_softener_lowers_attacks_and_leaves_the_chord():
+    outputs = [PercussionSoftener(amount=amount)(DRUMS + HELD, RATE) for amount in (0.5, 1)]
+    (half_db, _), (full_db, held_db) = (gains_db(output, [DRUMS, HELD], ATTACKS) for output in outputs)
+    assert -7 < half_db < -3
+    assert full_db < -12
+    assert abs(held_db) < 1
+
+
+@pytest.mark.parametrize(
+    ("treatment", "drums_sign", "held_sign"), [("harder", 1, 0), ("muted", 0, -1), ("resonant", 0, 1)]
+)
+def test_each_other_treatment_moves_its_own_part(treatment, drums_sign, held_sign):
+    output = PercussionSoftener(amount=1, treatment=treatment)(DRUMS + HELD, RATE)
+    assert np.sign(np.trunc(gains_db(output, [DRUMS, HELD], ATTACKS) / 2)).tolist() == [drums_sign, held_sign]
+
+
+def test_the_softener_acts_only_in_its_range_and_plays_what_it_removes():
+    removed = PercussionSoftener(amount=1, low_hz=1000, high_hz=4000, listen=True)(DRUMS, RATE)
+    assert (
+        error_db(PercussionSoftener(amount=1, low_hz=1000, high_hz=4000)(DRUMS, RATE), DRUMS - removed) < -120
+    )
+    share, hz = np.abs(np.fft.rfft(removed) / np.fft.rfft(DRUMS)), np.fft.rfftfreq(len(DRUMS), 1 / RATE)
+    assert np.median(share[(hz > 1300) & (hz < 3000)]) > 0.8
+    assert np.median(share[hz < 700]) < 0.02 > np.median(share[hz > 6000])
+
+
+def test_a_crossed_range_is_refused():
+    with pytest.raises(ValueError, match="must be below"):
+        PercussionSoftener(low_hz=500, high_hz=400)

@@ -1,0 +1,144 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from files import load, names_in, save, start, wait_for
+from signals import music, noise
+from transientfx.hosts.batch.pool import Lost, run_in_pool
+
+PUNCH = ["--preset", "drum-punch"]
+
+
+@pytest.fixture
+def library(cli):
+    save("in/a.wav", music(0.3), subtype="PCM_16")
+    save("in/deep/b.flac", music(0.4))
+    save("in/deep/C.AIFF", music(0.2))
+    Path("in/cover.jpg").write_bytes(b"picture")
+    Path("in/._a.wav").write_bytes(b"finder")
+    return [".transientfx-resume", "a.wav", "deep/C.AIFF", "deep/b.flac"]
+
+
+def contents(folder):
+    return {name: Path(folder, name).read_bytes() for name in names_in(folder)}
+
+
+def test_the_tree_is_mirrored_alike_for_any_number_of_jobs(cli, library):
+    for jobs in (1, 3):
+        assert (
+            "3 rendered, 0 failed" in cli("render", "in", *PUNCH, "-o", f"out{jobs}", "--jobs", jobs).ok().out
+        )
+    assert names_in("out1") == library
+    assert contents("out1") == contents("out3")
+    cli("render", "in/a.wav", *PUNCH, "-o", "alone.wav").ok()
+    assert Path("alone.wav").read_bytes() == Path("out1/a.wav").read_bytes()
+
+
+def test_a_bad_file_fails_alone_and_is_reported(cli, library):
+    Path("in/bad.wav").write_bytes(b"RIFF")
+    outcome = cli("render", "in", "-o", "out", "--format", "flac", "--report", "report.json", "--jobs", 1)
+    assert (outcome.status, "bad.wav" in outcome.err, "3 rendered, 1 failed" in outcome.out) == (
+        1,
+        True,
+        True,
+    )
+    statuses = {
+        Path(file["output"]).name: file["status"]
+        for file in json.loads(Path("report.json").read_text())["files"]
+    }
+    assert statuses == {
+        "a.flac": "rendered",
+        "b.flac": "rendered",
+        "C.flac": "rendered",
+        "bad.flac": "failed",
+    }
+
+
+def test_plans_that_would_lose_a_file_are_refused(cli, library):
+    save("in/a.flac", music(0.1))
+    cli("render", "in", "-o", "out", "--format", "wav").refused("a.flac", "a.wav", "both")
+    cli("render", "in", "-o", "in", "--force").refused("it is the input")
+    cli("render", "in", "-o", "all.wav").refused("folder")
+    assert not Path("out").exists()
+
+
+def test_resume_redoes_only_what_is_missing_or_changed(cli, library):
+    def resume(*more):
+        return cli("render", "in", *PUNCH, *more, "-o", "out", "--resume", "--jobs", 1).ok().out
+
+    assert "3 rendered" in resume()
+    os.utime("in/deep/b.flac")
+    Path("out/deep/C.AIFF").unlink()
+    save("in/a.wav", noise(0.1))
+    assert "2 rendered, 1 up to date" in resume()
+    assert load("out/a.wav").shape == noise(0.1).shape
+    assert "3 rendered" in resume("--set", "TransientShaper.attack_db=1")
+
+
+def test_resume_does_not_replace_someone_elses_file(cli, library):
+    save("out/a.wav", noise(0.1))
+    outcome = cli("render", "in/a.wav", "-o", "out", "--resume")
+    assert (outcome.status, load("out/a.wav").shape) == (1, noise(0.1).shape)
+
+
+def test_a_dead_worker_loses_no_task(tmp_path, monkeypatch):
+    (tmp_path / "fatal.py").write_text(
+        "import os, pathlib\n"
+        "def run(task, progress):\n"
+        "    mark = pathlib.Path(__file__).with_name(task)\n"
+        "    if task == 'always' or (task == 'once' and not mark.exists()):\n"
+        "        mark.touch()\n"
+        "        os._exit(3)\n"
+        "    return task\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    results = dict(run_in_pool(__import__("fatal").run, ["once", "always", "never"], 2, print))
+    assert (results[0], type(results[1]), results[2]) == ("once", Lost, "never")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+def test_a_dask_cluster_survives_the_death_of_a_worker(cli):
+    from distributed import Client
+
+    for number in range(6):
+        save(f"in/{number}.wav", noise(8, seed=number))
+    with ExitStack() as stack:
+
+        def dask(*arguments):
+            options = [
+                "--host",
+                "127.0.0.1",
+                "--no-dashboard",
+                "--dashboard-address",
+                "127.0.0.1:0",
+                "--scheduler-file",
+                "cluster.json",
+            ]
+            process = subprocess.Popen(
+                [sys.executable, "-m", "dask", *arguments, *options], stderr=subprocess.DEVNULL
+            )
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+            return process
+
+        dask("scheduler", "--port", "0")
+        workers = [dask("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        with Client(scheduler_file="cluster.json", timeout=90) as client:
+            client.wait_for_workers(2, timeout=90)
+            address = client.scheduler.address
+        options = ["--set", "Gain.gain_db=-3", "--format", "mp3"]
+        batch = start("render", "in", *options, "-o", "out", "--scheduler", address)
+        stack.callback(batch.kill)
+        # Two drafts at once mean that both workers are writing.
+        wait_for(lambda: len(list(Path("out").glob(".*.mp3.*.part"))) == 2 or batch.poll() is not None)
+        assert batch.poll() is None, batch.communicate()
+        workers[0].send_signal(signal.SIGKILL)
+        assert "6 rendered, 0 failed" in batch.communicate(timeout=120)[0]
+    cli("render", "in", *options, "-o", "local").ok()
+    assert contents("out") == contents("local")
