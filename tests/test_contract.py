@@ -129,11 +129,15 @@ def test_boards_give_the_same_audio(effect):
 def test_a_change_of_setting_does_not_click(case, effect):
     _, _, acting, neutral = case
     audio = tone(220, 2.5)[None]
+    roughness = max(
+        np.abs(np.diff(steady[0, RATE // 2 : -RATE // 2], 2)).max()
+        for steady in (5 * audio, effect(audio, RATE))
+    )
     first = effect(audio[:, : 3 * RATE // 2], RATE, reset=False)
     for name in acting:
         setattr(effect, name, neutral.get(name, 0))
     output = np.concatenate([first, effect(audio[:, 3 * RATE // 2 :], RATE, reset=False)], axis=1)
-    assert np.abs(np.diff(output[0, RATE // 2 :], 2)).max() < 10 * np.abs(np.diff(audio[0], 2)).max()
+    assert np.abs(np.diff(output[0, RATE // 2 :], 2)).max() < 2 * roughness
 
 
 def test_non_finite_audio_is_refused(effect):

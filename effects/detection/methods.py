@@ -32,31 +32,83 @@ class Method:
 DEFAULT_METHOD = "combined"
 SENSITIVITY_SPAN = 3.0  # the factor on δ at each end of the sensitivity control
 
+# Each picking was chosen for its F on the tuning half of the Böck set, and shifted to centre on sharp hits.
 _METHODS = (
     Method(
         DEFAULT_METHOD,
         "several cues, weighed by a small network",
         Picking(normalization="none", threshold="fixed", delta=0.25, window_ms=0),
     ),
-    Method("envelope", "rise of the amplitude envelope", Picking(rise_ms=15)),
-    Method("energy", "rise of the local energy", Picking(exponent=0.5, rise_ms=15)),
-    Method("log_energy", "derivative of the log energy", Picking()),
-    Method("band_energy", "derivative of the log energy in several bands", Picking()),
-    Method("hfc", "high-frequency content", Picking(exponent=0.5)),
-    Method("spectral_l1", "L1 distance between magnitude spectra", Picking()),
-    Method("spectral_difference", "rectified L2 distance between magnitude spectra", Picking(exponent=0.5)),
-    Method("novelty", "Foote's checkerboard novelty", Picking()),
-    Method("phase_deviation", "mean absolute phase deviation", Picking()),
-    Method("phase_spread", "inter-quartile range and kurtosis of the phase deviations", Picking()),
-    Method("complex_domain", "distance from the predicted complex spectrum", Picking()),
-    Method("wavelet", "Haar wavelet regularity modulus", Picking()),
-    Method("brandt", "Brandt's autoregressive change points", Picking()),
-    Method("divergence", "divergence between two autoregressive models", Picking()),
-    Method("surprise", "negative log-likelihood under conditional ICA", Picking()),
-    Method("tss_hfc", "HFC ratio of the transient part", Picking()),
-    Method("tss_energy", "energy gradient of the transient part", Picking()),
-    Method("iterative", "energy of iteratively extracted transients", Picking(exponent=0.5)),
-    Method("group_delay", "votes of each bin's group delay", Picking(), {"hop_ms": 5}),
+    Method(
+        "envelope",
+        "rise of the amplitude envelope",
+        Picking(exponent=0.25, smoothing_ms=20, rise_ms=15, delta=0.025),
+    ),
+    Method("energy", "rise of the local energy", Picking(exponent=0.25, rise_ms=20, delta=0.06)),
+    Method("log_energy", "derivative of the log energy", Picking(exponent=0.5, delta=0.14, shift_ms=5)),
+    Method(
+        "band_energy",
+        "derivative of the log energy in several bands",
+        Picking(exponent=0.25, smoothing_ms=20, delta=0.14, shift_ms=7),
+    ),
+    Method("hfc", "high-frequency content", Picking(exponent=0.25, smoothing_ms=20, rise_ms=20, delta=0.04)),
+    Method(
+        "spectral_l1",
+        "L1 distance between magnitude spectra",
+        Picking(exponent=0.5, smoothing_ms=30, rise_ms=20, delta=0.04),
+    ),
+    Method(
+        "spectral_difference",
+        "rectified L2 distance between magnitude spectra",
+        Picking(exponent=0.25, smoothing_ms=30, delta=0.06),
+    ),
+    Method("novelty", "Foote's checkerboard novelty", Picking(smoothing_ms=30, delta=0.06, shift_ms=10)),
+    Method("phase_deviation", "mean absolute phase deviation", Picking(delta=0.06)),
+    Method(
+        "phase_spread",
+        "inter-quartile range and kurtosis of the phase deviations",
+        Picking(exponent=0.5, smoothing_ms=20, delta=0.07, shift_ms=5),
+    ),
+    Method(
+        "complex_domain",
+        "distance from the predicted complex spectrum",
+        Picking(exponent=0.5, smoothing_ms=20, rise_ms=20, delta=0.04, weight=1.3),
+    ),
+    Method(
+        "wavelet",
+        "Haar wavelet regularity modulus",
+        Picking(exponent=0.25, smoothing_ms=30, rise_ms=10, delta=0.015),
+    ),
+    Method(
+        "brandt", "Brandt's autoregressive change points", Picking(smoothing_ms=30, delta=0.03, shift_ms=15)
+    ),
+    Method(
+        "divergence",
+        "divergence between two autoregressive models",
+        Picking(exponent=0.5, smoothing_ms=20, rise_ms=20, delta=0.08, shift_ms=5),
+    ),
+    Method(
+        "surprise",
+        "negative log-likelihood under conditional ICA",
+        Picking(smoothing_ms=20, rise_ms=20, delta=0.08),
+    ),
+    Method(
+        "tss_hfc",
+        "HFC ratio of the transient part",
+        Picking(exponent=0.25, smoothing_ms=20, delta=0.02, weight=1.1),
+    ),
+    Method("tss_energy", "energy gradient of the transient part", Picking(exponent=0.25, delta=0.2)),
+    Method(
+        "iterative",
+        "energy of iteratively extracted transients",
+        Picking(exponent=0.5, smoothing_ms=30, delta=0.04, shift_ms=-8),
+    ),
+    Method(
+        "group_delay",
+        "votes of each bin's group delay",
+        Picking(exponent=0.25, smoothing_ms=20, rise_ms=20, delta=0.02, shift_ms=-5),
+        {"hop_ms": 5},
+    ),
 )
 METHODS: Mapping[str, Method] = {method.name: method for method in _METHODS}
 

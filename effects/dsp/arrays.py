@@ -32,3 +32,8 @@ def db_to_gain(level_db: float) -> float:
 
 def ms_to_samples(duration_ms: float, sample_rate: float) -> int:
     return round(duration_ms * sample_rate / 1000)
+
+
+def power_of(spectra: Spectra) -> Floats:
+    magnitudes: Floats = np.abs(spectra)
+    return np.square(magnitudes, out=magnitudes)

@@ -54,6 +54,8 @@ class Effect(Configurable, Streamable, _Plugin):
             self._engine = engine
             for index, parameter in enumerate(self._host_parameters()[:-1]):
                 parameter.raw_value = engine.position_of(index)
+            # Pedalboard counts the audio that it probed with, and would leave a first stream's latency in.
+            pedalboard.Plugin.reset(self)
 
     def make_processor(self, sample_rate: float, channels: int) -> Processor:
         """Return a fresh processor, which reads this effect's parameters at each block.

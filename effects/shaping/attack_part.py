@@ -7,10 +7,10 @@ only the background that could not be predicted.
 
 import numpy as np
 
-from ..dsp.arrays import Floats, Spectra
+from ..dsp.arrays import Floats, Spectra, power_of
 from ..dsp.buffers import FrameHistory
 from .follower import Follower
-from .frames import TINY, FrameGrid, link, power_of
+from .frames import TINY, FrameGrid, link
 
 # Above this, the slightest vibrato makes the phase of a partial unpredictable.
 PREDICTION_LIMIT_HZ = 3000.0

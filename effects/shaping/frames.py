@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..dsp.arrays import Floats, Spectra, ms_to_samples
+from ..dsp.arrays import Floats, ms_to_samples
 from ..dsp.stft import fast_size, hann
 
 OVERLAPS = 4
@@ -42,11 +42,6 @@ class FrameGrid:
     def fade(self, time_constant_ms: float) -> np.float32:
         """Return the factor for each frame of an exponential fade."""
         return np.float32(math.exp(-self.hop_ms / time_constant_ms))
-
-
-def power_of(spectra: Spectra) -> Floats:
-    magnitudes: Floats = np.abs(spectra)
-    return np.square(magnitudes, out=magnitudes)
 
 
 def link(values: Floats, linked: bool) -> Floats:

@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..dsp.arrays import Spectra
+from ..dsp.arrays import Spectra, power_of
 from ..dsp.buffers import FrameHistory
 from .attack_envelope import PAST_LAG_MS, AttackEnvelope
 from .attack_part import AttackPart
 from .bands import NEPERS_PER_DB, BandCurve
-from .frames import TINY, FrameGrid, link, power_of
+from .frames import TINY, FrameGrid, link
 from .tail_part import TailPart
 
 if TYPE_CHECKING:

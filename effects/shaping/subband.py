@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..dsp.arrays import Floats, Spectra, db_to_gain
+from ..dsp.arrays import Floats, Spectra, db_to_gain, power_of
 from ..dsp.buffers import FrameHistory
 from . import subband_equations as equations
 from .bands import NEPERS_PER_DB, BandCurve
 from .follower import Follower
-from .frames import TINY, FrameGrid, link, power_of
+from .frames import TINY, FrameGrid, link
 
 if TYPE_CHECKING:
     from ..transient_shaper import TransientShaper

@@ -20,8 +20,6 @@ TAIL_START_DB = 2.0
 LEAST_TAIL_FALL_DB = 6.0
 # The floor of a band rises this slowly, so that only held notes lift it.
 FLOOR_RISE_MS = 700.0
-MODE = 0
-FM = 1.0
 
 
 class TailPart:
@@ -44,13 +42,8 @@ class TailPart:
         peak = self._peak.follow(bands, grid.fade(PEAK_FADE_MS))
         floor = 1 / self._floor.follow(1 / level, grid.fade(FLOOR_RISE_MS))
         fall_db = 10 * (np.log10(peak) - np.log10(level))
-        if MODE:
-            fall_db = np.maximum(
-                fall_db * (MODE - 1),
-                10 * np.log10(peak.sum(-1, keepdims=True) / level.sum(-1, keepdims=True)),
-            )
         depth = ((fall_db - TAIL_START_DB) / max(LEAST_TAIL_FALL_DB, largest_gain_db)).clip(0, 1)
-        return self._spread(depth * (1 - FM * floor / level).clip(0, 1))
+        return self._spread(depth * (1 - floor / level).clip(0, 1))
 
     def _spread(self, values: Floats) -> Floats:
         """Return a value for each bin, sloping between the centres of the bands."""

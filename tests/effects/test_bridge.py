@@ -21,6 +21,8 @@ from transientfx.effects.plugin.bridge import bundle
 from transientfx.effects.plugin.bridge.loading import BridgeError
 from transientfx.hosts import Chain
 
+ALIVE = weakref.WeakSet()
+
 
 class Late(Effect):
     """Ten milliseconds late, with a gain."""
@@ -32,11 +34,9 @@ class Late(Effect):
 
 
 class LateProcessor:
-    alive = weakref.WeakSet()
-
     def __init__(self, effect, delay):
         self.effect, self.delay, self.latency_samples = effect, delay, delay.latency_samples
-        self.alive.add(self)
+        ALIVE.add(self)
 
     def process(self, block):
         return self.delay.process(block) * np.float32(self.effect.gain)
@@ -87,13 +87,13 @@ def test_a_setting_made_on_the_effect_reaches_its_board():
 
 
 def test_a_processor_is_freed_with_its_board():
-    LateProcessor.alive.clear()
+    ALIVE.clear()
     board = Pedalboard([Late()])
     board(music(), RATE)
-    assert LateProcessor.alive
+    assert ALIVE
     del board
     gc.collect()
-    assert not LateProcessor.alive
+    assert not ALIVE
 
 
 @pytest.mark.parametrize("kind", [ZeroDivisionError, KeyboardInterrupt])

@@ -146,7 +146,7 @@ def test_a_curve_does_not_depend_on_block_size(name):
     audio, function = music(0.7), getattr(functions, name)
     whole = function(audio, RATE).values
     blocks = trace(function.stream(RATE, 2), np.array_split(audio, 23, axis=1)).values
-    assert blocks == pytest.approx(whole, abs=1e-3 * np.abs(whole).max())
+    assert blocks == pytest.approx(whole, abs=1e-3 * float(np.abs(whole).max()))
 
 
 def test_the_thresholds_of_eqs_19_to_21():

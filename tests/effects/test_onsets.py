@@ -21,8 +21,8 @@ def later(times):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_finds_plain_hits_and_nothing_in_silence(method):
-    audio = DRUMS + noise(1.7, level=1e-4)[0]
-    assert later(detect_onsets(audio, RATE, method=method)) == pytest.approx(TIMES, abs=0.01)
+    audio = hits([0, *TIMES], 1.7) + chord(1.7) / 4 + noise(1.7, level=1e-4)[0]
+    assert later(detect_onsets(audio, RATE, method=method)) == pytest.approx(TIMES, abs=0.005)
     assert detect_onsets(np.zeros(RATE // 4, np.float32), RATE, method=method).shape == (0,)
 
 

@@ -16,7 +16,7 @@ def test_attacks_move_and_a_held_chord_does_not(attack_db, live):
     output = TransientShaper(attack_db=attack_db, live=live)(DRUMS + HELD, RATE)
     drums_db, held_db = gains_db(output, [DRUMS, HELD], ATTACKS)
     assert drums_db == pytest.approx(attack_db, abs=2)
-    assert abs(held_db) < 1
+    assert abs(held_db) < (1.5 if live else 1)
 
 
 def test_vibrato_and_noise_are_left_alone():

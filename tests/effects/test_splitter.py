@@ -61,7 +61,7 @@ def test_unlinked_channels_do_not_hear_each_other():
 def test_each_part_runs_through_its_own_effects_in_step():
     audio = np.pad(music(), ((0, 0), (RATE // 10, 0)))
     transient, steady = TSSplitter().split(audio, RATE)
-    late, prompt = TransientShaper(attack_db=3), pedalboard.Reverb()
+    late, prompt = pedalboard.Chain([TransientShaper(), pedalboard.Invert()]), pedalboard.Reverb()
     expected = late(transient, RATE) * 10 ** (2 / 20) + prompt(steady, RATE) * 10 ** (-4 / 20)
     splitter = TSSplitter(transient=[late], steady=[prompt], transient_db=2, steady_db=-4)
     assert error_db(pedalboard.Pedalboard([splitter])(audio, RATE)[:, :-12000], expected[:, :-12000]) < -50

@@ -22,7 +22,10 @@ DESCRIPTION = "</script><b>bold</b>"
 SPY = """
 window.started = []; window.faders = [];
 const {start} = AudioBufferSourceNode.prototype, {setTargetAtTime} = AudioParam.prototype;
-AudioBufferSourceNode.prototype.start = function (...when) { started.push([this, when]); start.apply(this, when); };
+AudioBufferSourceNode.prototype.start = function (...when) {
+  if (this.buffer.numberOfChannels === 2) started.push([this, when]); // not the fade at a loop's seam
+  start.apply(this, when);
+};
 AudioParam.prototype.setTargetAtTime = function (value, ...rest) {
   if (!faders.includes(this)) faders.push(this);
   this.target = value;

@@ -104,10 +104,20 @@ class FrameCurve:
         self._early_frames = -(-ahead // hop) - 1 + lookahead_frames
         self._samples = self._returned = 0
         self._last = 0.0
+        self._lookahead_frames, self._last_frame = lookahead_frames, np.zeros((0, channels, size), np.float32)
 
     def process(self, block: Audio) -> Floats:
         self._samples += block.shape[1]
-        values = join_values(map(self._measure, self._framer.push(block)))
+        batches = self._framer.push(block)
+        self._last_frame = batches[-1][-1:].copy() if batches else self._last_frame
+        return self._align(join_values(map(self._measure, batches)))
+
+    def flush(self) -> Floats:
+        repeats = self._last_frame.repeat(self._lookahead_frames, axis=0)
+        values = self._align(join_values([self._measure(repeats)] if len(repeats) else []))
+        return join_values([values, np.full(-(-self._samples // self._hop) - self._returned, self._last)])
+
+    def _align(self, values: Floats) -> Floats:
         if not self._returned:
             early = min(self._early_frames, len(values))
             self._early_frames -= early
@@ -118,9 +128,6 @@ class FrameCurve:
             self._last = float(values[-1])
             self._returned += len(values)
         return values
-
-    def flush(self) -> Floats:
-        return np.full(-(-self._samples // self._hop) - self._returned, self._last, np.float32)
 
 
 class Spectrogram:
@@ -177,8 +184,3 @@ class RunningFloor:
         self._peak_db = peaks_db[-1]
         floors = 10 ** ((peaks_db - fallen_db + self._floor_db) / 10)
         return np.asarray(np.maximum(floors, TINY_POWER), np.float32)
-
-
-def power_of(spectra: Spectra) -> Floats:
-    power: Floats = np.square(np.abs(spectra))
-    return power

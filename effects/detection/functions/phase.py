@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from ...dsp.arrays import Floats, Spectra
+from ...dsp.arrays import Floats, Spectra, power_of
 from ...separation.phase import PhaseDeviation
 from ..checks import check_choice
 from ..curve import CurveStream
@@ -16,7 +16,6 @@ from .framing import (
     Spectrogram,
     Values,
     detection_function,
-    power_of,
 )
 
 

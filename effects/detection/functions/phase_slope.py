@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ...dsp.arrays import Audio, Floats, Spectra
+from ...dsp.arrays import Audio, Floats, Spectra, power_of
 from ...dsp.buffers import FrameHistory
 from ...dsp.stft import Analyzer, OverlapAdd, fast_size, hann
 from ..checks import check_integer
 from ..curve import CurveStream, join_values
 from .adapters import Pooled
-from .framing import RunningFloor, detection_function, power_of
+from .framing import RunningFloor, detection_function
 
 MOVING_AVERAGES = 4
 MOST_OVERLAP = 64

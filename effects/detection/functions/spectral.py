@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...dsp.arrays import Floats, Spectra
+from ...dsp.arrays import Floats, Spectra, power_of
 from ...dsp.buffers import FrameHistory
 from ..checks import check_number
 from ..curve import CurveStream
@@ -17,7 +17,6 @@ from .framing import (
     Spectrogram,
     Values,
     detection_function,
-    power_of,
 )
 
 

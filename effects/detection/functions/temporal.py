@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...dsp.arrays import Floats, Spectra, ms_to_samples
+from ...dsp.arrays import Floats, Spectra, ms_to_samples, power_of
 from ...dsp.stft import hann
 from ..checks import check_integer
 from ..curve import CurveStream
@@ -17,7 +17,6 @@ from .framing import (
     Values,
     detection_function,
     hop_of,
-    power_of,
 )
 
 LOWEST_BAND_EDGE_HZ = 100

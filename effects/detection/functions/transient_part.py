@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...dsp.arrays import Spectra
+from ...dsp.arrays import Spectra, power_of
 from ...separation.phase import PhaseSeparator
 from ..curve import CurveStream
 from .adapters import behind
-from .framing import HOP_MS, Earlier, RunningFloor, Spectrogram, Values, detection_function, hop_of, power_of
+from .framing import HOP_MS, Earlier, RunningFloor, Spectrogram, Values, detection_function, hop_of
 from .spectral import frequency_weighted
 from .temporal import windowed_mean
 

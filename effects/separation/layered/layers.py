@@ -24,8 +24,9 @@ OVERLAPS = 4
 LONG_WINDOWS = 4  # the long window's length, in short ones
 REACH_FRAMES = 4  # long frames this far from a hit do not overlap it
 HELD_LIMIT_HZ = 4000.0  # higher partials are too unsteady to subtract, so the guesses run at a lower rate
-TURN_MEMORY = 0.85  # for each long frame: about 150 ms, which averages vibrato out
-LARGEST_OVERSHOOT = 1.3  # a hit out of phase with a partial lowers its bin
+TURN_MEMORY = np.float32(0.85)  # for each long frame: about 150 ms, which averages vibrato out
+LARGEST_OVERSHOOT = np.float32(1.3)  # a hit out of phase with a partial lowers its bin
+LEAST_TURN = np.float32(1e-12)  # or it would fade into denormal numbers, which are slow
 TINY = np.float32(1e-30)
 
 
@@ -70,39 +71,50 @@ class LayerAnalyzer:
 @kernel
 def _guess_held(spectra: Spectra, levels: Floats, turns: Spectra, guesses: Spectra) -> None:
     """`spectra` has REACH_FRAMES more at each end than `guesses`. `turns` is each bin's mean phase step."""
-    for frame in range(len(guesses)):
-        now, last = frame + REACH_FRAMES, frame + 2 * REACH_FRAMES
+    steps = np.empty(spectra.shape[2], np.complex64)
+    for first in range(len(guesses)):
+        now, last = first + REACH_FRAMES, first + 2 * REACH_FRAMES
         for channel in range(spectra.shape[1]):
-            around, level = spectra[:, channel], levels[:, channel]
-            usual = _median_rows(level[frame : last + 1])
+            usual, level = _median_rows(levels[first : last + 1, channel]), levels[now, channel]
+            present, levelled, turn = (
+                spectra[now, channel],
+                guesses[first, LEVELLED - 1, channel],
+                turns[channel],
+            )
             for k in range(len(usual)):
-                share = min(usual[k] / (level[now, k] + TINY), np.float32(LARGEST_OVERSHOOT))
-                guesses[frame, LEVELLED - 1, channel, k] = around[now, k] * share
-                turn = turns[channel, k]
-                guesses[frame, CONTINUED - 1, channel, k] = around[frame, k] * _over_reach(turn)
-                backward = _step(around[last, k], around[last - 1, k], level[last, k], level[last - 1, k])
-                guesses[frame, ANTICIPATED - 1, channel, k] = around[last, k] * _over_reach(backward)
-                onward = _step(around[frame, k], around[frame + 1, k], level[frame, k], level[frame + 1, k])
-                turns[channel, k] = np.float32(TURN_MEMORY) * turn + onward + np.float32(1e-12)
+                levelled[k] = _times(present[k], min(usual[k] / (level[k] + TINY), LARGEST_OVERSHOOT))
+            _carry(spectra[first, channel], turn, guesses[first, CONTINUED - 1, channel])
+            _write_steps(spectra, levels, channel, last, last - 1, steps)
+            _carry(spectra[last, channel], steps, guesses[first, ANTICIPATED - 1, channel])
+            _write_steps(spectra, levels, channel, first, first + 1, steps)
+            for k in range(len(turn)):
+                turn[k] = _times(turn[k], TURN_MEMORY) + steps[k] + LEAST_TURN
 
 
 @kernel
-def _step(start: np.complex64, end: np.complex64, start_level: float, end_level: float) -> np.complex64:
-    """Return the turn from `start` to `end`, shorter where their levels differ, as they do at a hit."""
-    louder = max(start_level, end_level) + TINY
-    return np.complex64(_scaled(end, louder) * _scaled(start, louder).conjugate())
+def _write_steps(
+    spectra: Spectra, levels: Floats, channel: int, start: int, end: int, steps: Spectra
+) -> None:
+    """Write each bin's turn between two frames, shorter where their levels differ, as they do at a hit."""
+    before, after = spectra[start, channel], spectra[end, channel]
+    level_before, level_after = levels[start, channel], levels[end, channel]
+    for k in range(len(steps)):
+        scale = np.float32(1) / (max(level_before[k], level_after[k]) ** 2 + TINY)
+        steps[k] = _times(after[k] * before[k].conjugate(), scale)
 
 
 @kernel
-def _scaled(value: np.complex64, divisor: float | np.float32) -> np.complex64:
-    return np.complex64(complex(value.real / divisor, value.imag / divisor))
+def _carry(spectrum: Spectra, turns: Spectra, carried: Spectra) -> None:
+    """Turn each bin four times by the angle of its turn, which takes it across REACH_FRAMES."""
+    for k in range(len(spectrum)):
+        turn = turns[k]
+        twice = _times(turn * turn, np.float32(1) / (turn.real * turn.real + turn.imag * turn.imag + TINY))
+        carried[k] = spectrum[k] * twice * twice
 
 
 @kernel
-def _over_reach(turn: np.complex64) -> np.complex64:
-    """Return the unit turn over four frames, from that over one."""
-    twice = _scaled(turn * turn, turn.real * turn.real + turn.imag * turn.imag + TINY)
-    return twice * twice
+def _times(value: np.complex64, factor: np.float32) -> np.complex64:
+    return np.complex64(complex(value.real * factor, value.imag * factor))
 
 
 @kernel
