@@ -1,5 +1,8 @@
 """What every section is given. A section is a module with `run(bench: Bench) -> Iterator[Table]`."""
 
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -20,3 +23,9 @@ class Bench:
 
     def size(self, full: T, *, quick: T) -> T:
         return quick if self.quick else full
+
+    @contextmanager
+    def folder(self) -> Iterator[Path]:
+        """Give a folder for outputs too large to keep until the run ends."""
+        with tempfile.TemporaryDirectory(dir=self.scratch) as folder:
+            yield Path(folder)

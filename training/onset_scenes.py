@@ -1,6 +1,7 @@
 """Render random music, and save its band measures with the onsets that can be heard in it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from transientfx.effects.detection.cues import FRAME_RATE_HZ, LONG, NEW, BandMet
 
 from . import blemishes, instruments, parts
 from .instruments import RATE, Array
-from .parts import SECONDS, Part, Score
+from .parts import SECONDS, Part, Score, log_uniform
 from .studio import coloured_noise, compression_gain, convolve, loud_level, room_response, write_shards
 
 PLUCKED_ROLES = (5, 6, 7)  # drums come before these, and held notes after
@@ -32,8 +33,8 @@ def measure(audio: Array) -> Array:
 def when_heard(time: float, bands: Array) -> float:
     """A note that swells is heard where its spectrum grows fastest, which is after it has begun."""
     first = round(time * FRAME_RATE_HZ)
-    near = bands[first : first + 7]
-    floored = near[:, LONG] + 0.05 * near[:, LONG].max() + 1e-9
+    near = bands[first : first + 9]
+    floored = near[:, LONG] + 0.1 * near[:, LONG].max() + 1e-9
     growth = (near[:, NEW] / floored).sum(1) ** 4
     middle = first + (growth * np.arange(len(growth))).sum() / (growth.sum() + 1e-20)
     return max(time, float(middle) / FRAME_RATE_HZ - 0.008)
@@ -41,7 +42,9 @@ def when_heard(time: float, bands: Array) -> float:
 
 def draw_ensemble(rng: Generator) -> dict[int, tuple[Part, Array]]:
     """Return parts, each with its usual level in dB."""
-    score = Score.draw(rng)
+    score = replace(Score.draw(rng), looseness=log_uniform(rng, 0.002, 0.02))
+    if rng.random() < 0.08:  # rolls and runs
+        score = replace(score, grid=np.r_[score.grid, score.grid + score.grid[-1]] / 2)
     chordal = [instruments.PIANOS, instruments.GUITARS, instruments.GUITARS, instruments.STRUCK]
     melodic = [instruments.BOWED, instruments.BOWED, instruments.WINDS, instruments.WINDS, instruments.VOICES]
     players: list[tuple[float, float, Callable[[], Part]]] = [

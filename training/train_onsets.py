@@ -16,12 +16,13 @@ from .fitting import fit, parse_arguments, random_colour, save, with_bias
 from .instruments import Array
 
 TAPS = 3
-BAND_CHANNELS = (16, 16, 24)
-WIDTH = 48
+BAND_CHANNELS = (24, 24, 32)
+WIDTH = 64
 HEARD_DB, MASKED_DB = 4.0, -2.0  # notes of a prominence between these count neither way
-FUSION_SECONDS = 0.017  # closer notes are heard as one
-TARGET_FRAMES = 0.7
+FUSION_SECONDS = 0.02  # closer notes are heard as one
+TARGET_FRAMES = 0.8
 BATCH_CLIPS = 8
+DROPPED_BANDS = 0.05
 
 
 class Network(nn.Module):
@@ -43,7 +44,9 @@ class Network(nn.Module):
         x = cues.permute(0, 3, 1, 2)
         for layer in self.bands:
             x = layer(x).relu_()
-        x = self.merge(x.permute(0, 2, 3, 1).flatten(2)).relu()
+        # Dropping whole bands keeps the network from leaning on what only synthetic sounds have.
+        x = x * (torch.rand(len(x), 1, 1, x.shape[3]) > DROPPED_BANDS).to(x.dtype)
+        x = self.merge(x.permute(0, 2, 3, 1).flatten(2) / (1 - DROPPED_BANDS)).relu()
         for layer, (gap, centred) in zip(self.times, TIME_LAYERS, strict=True):
             padded = functional.pad(x, (0, 0, gap, gap) if centred else (0, 0, 2 * gap, 0))
             taps = torch.cat([padded[:, i * gap : i * gap + x.shape[1]] for i in range(TAPS)], 2)
@@ -90,8 +93,12 @@ def load_clips(folders: Sequence[Path]) -> list[tuple[Array, ...]]:
 
 
 def recoloured_cues(rng: Generator, log_bands: Array) -> Array:
-    """Return cues as if through a random equaliser and band limit, perhaps after louder music."""
+    """Return cues as if transposed, equalised and band-limited, perhaps after louder music."""
+    log_bands = log_bands[..., (np.arange(BANDS) + rng.integers(-3, 4)).clip(0, BANDS - 1)]
     colour = random_colour(rng, BANDS)
+    if rng.random() < 0.25:  # the top bands come and go, as they do in a poor MP3
+        edges = rng.uniform(62, BANDS) + rng.normal(0, 3, len(log_bands) // 2).repeat(2)
+        colour = colour - rng.uniform(0.5, 3) * (np.arange(BANDS) > edges[:, None, None])
     bands = np.zeros((SILENT_FRAMES + len(log_bands), *log_bands.shape[1:]), np.float32)
     bands[SILENT_FRAMES:] = (
         (torch.from_numpy(log_bands).float() + torch.from_numpy(colour).float()).exp().numpy()

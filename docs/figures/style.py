@@ -1,9 +1,4 @@
-"""The look shared by every picture in the docs.
-
-A script beside this one calls `figure`, draws, and calls `save`:
-
-    python docs/figures/transient_shaper.py
-"""
+"""The look shared by every picture in the docs."""
 
 from pathlib import Path
 from typing import Any

@@ -28,7 +28,7 @@ class PredictiveMethod:
         self._history = FrameHistory(grid.frames(PAST_LAG_MS))
         self._envelope = AttackEnvelope(grid, channels)
         self._attacks = AttackPart(grid)
-        self._tails = TailPart(grid)
+        self._tails: TailPart | None = None
         self._attack_curve = BandCurve(grid.frequencies_hz)
         self._sustain_curve = BandCurve(grid.frequencies_hz)
 
@@ -43,10 +43,13 @@ class PredictiveMethod:
         power, magnitudes, earlier = recent_power[-frames:], recent[-frames:], recent[:frames]
         envelope = self._envelope.follow(magnitudes, earlier, settings.sensitivity, settings.attack_ms)
         attack = self._attacks.extract(spectra, power, earlier, envelope)
-        tail_weights = self._tails.weights(power, float(sustain_db.max()))
 
         change: Spectra = attack * np.expm1(NEPERS_PER_DB * attack_db)
-        if sustain_db.any():
+        if not sustain_db.any():
+            self._tails = None  # A new one starts at no gain, so switching on does not click.
+        else:
+            self._tails = self._tails or TailPart(self.grid)
+            tail_weights = self._tails.weights(power, float(sustain_db.max()))
             tail_weights *= NEPERS_PER_DB * sustain_db
             change += (spectra - attack) * (np.exp(tail_weights) - 1)
         return change

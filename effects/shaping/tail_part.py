@@ -9,8 +9,8 @@ from ..dsp.arrays import Floats
 from .follower import Follower
 from .frames import FrameGrid
 
-BANDS_PER_OCTAVE = 1.0
-NARROWEST_BAND_HZ = 150.0
+BANDS_PER_OCTAVE = 0.7
+NARROWEST_BAND_HZ = 300.0
 # Time constants of power: the first smooths ripple, the second remembers the last hit.
 LEVEL_FADE_MS = 20.0
 PEAK_FADE_MS = 800.0
@@ -20,6 +20,8 @@ TAIL_START_DB = 2.0
 LEAST_TAIL_FALL_DB = 6.0
 # The floor of a band rises this slowly, so that only held notes lift it.
 FLOOR_RISE_MS = 700.0
+# Sound this far under the last hit is room and ring, however steady it is.
+FAINT_DB = (14.0, 22.0)
 
 
 class TailPart:
@@ -43,7 +45,9 @@ class TailPart:
         floor = 1 / self._floor.follow(1 / level, grid.fade(FLOOR_RISE_MS))
         fall_db = 10 * (np.log10(peak) - np.log10(level))
         depth = ((fall_db - TAIL_START_DB) / max(LEAST_TAIL_FALL_DB, largest_gain_db)).clip(0, 1)
-        return self._spread(depth * (1 - floor / level).clip(0, 1))
+        whole_fall_db = 10 * np.log10(peak.sum(axis=-1, keepdims=True) / level.sum(axis=-1, keepdims=True))
+        faintness = ((whole_fall_db - FAINT_DB[0]) / (FAINT_DB[1] - FAINT_DB[0])).clip(0, 1)
+        return self._spread(depth * np.maximum(1 - floor / level, faintness))
 
     def _spread(self, values: Floats) -> Floats:
         """Return a value for each bin, sloping between the centres of the bands."""

@@ -7,14 +7,12 @@ method, with the middle and the sides apart.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..dsp.arrays import Floats, Spectra
 from ..dsp.jit import kernel
 
 OVERSHOOT = 1.5  # overlap undoes part of each correction
 LEAST_GAIN, MOST_GAIN = 0.3, 2.0
-CALM_SHARE = 0.5
 
 
 @kernel
@@ -32,16 +30,6 @@ def middle_and_side_powers(spectra: Spectra, key_channels: int) -> Floats:
             for k in range(len(side)):
                 side[k] += (row[2 * k] - mean[2 * k]) ** 2 + (row[2 * k + 1] - mean[2 * k + 1]) ** 2
     return powers
-
-
-def leave_hits_alone(wanted_powers: Floats, is_hit: NDArray[np.bool_]) -> None:
-    """Levelling would spread a hit over its frames: spare its bins, and all of a frame that it fills."""
-    for powers, bins in zip(wanted_powers, is_hit, strict=True):
-        if bins.any():
-            whole = powers.sum()
-            powers *= ~bins
-            if powers.sum() < CALM_SHARE * whole:
-                powers[:] = 0
 
 
 def restore_levels(spectra: Spectra, wanted_powers: Floats, key_channels: int) -> None:

@@ -1,7 +1,7 @@
 """The phase vocoder's step: one turn for each spectral peak, shared by all channels.
 
 Each peak and its skirts turn as one, by the angle that best continues the frame before. While a hit
-passes, the turns stand still, so held notes go on undisturbed. The bands that the hit has raised take no
+passes, the turns of held notes stand still, so they go on undisturbed. The bands that the hit has raised take no
 turn at all, so it keeps its waveform.
 """
 
@@ -14,11 +14,12 @@ from ..dsp.arrays import Floats, Spectra
 from ..dsp.jit import kernel
 from .schedule import Frame
 
-BAND_RISE = 2.5  # in power, over the level before the hit
+BAND_RISE = 3.5  # in power, over the level before the hit
 BAND_REACH_BINS, BAND_REACH_SHARE = 3, 0.1  # single bins of noise rise by chance, so bands are judged
 # A held partial keeps its turn under a hit, unless the hit is loud enough there to hide a jump.
 HELD_RISE = 8.0
 HELD_FLICKER = 0.08  # a partial's power changes by less than this share in one hop; that of noise by 0.35
+STILL_FLICKER = 0.15  # a bin this steady keeps its turn while a hit passes, since the hit would mislead it
 HELD_REACH_BINS = 2  # the window's main lobe
 FLICKER_PACE = 0.4
 LEAST_FLICKER = np.float32(1e-9)  # or it would fade into denormal numbers, which are slow
@@ -31,8 +32,7 @@ class Rotator:
     def __init__(self, key_channels: int, bins: int) -> None:
         self._played = np.zeros((key_channels, bins), np.complex64)
         self._turns = np.ones(bins, np.complex64)
-        self._power, self._calm_power = np.zeros((2, bins), np.float32)
-        self._flicker = np.ones(bins, np.float32)
+        self._power_calm_and_flicker = np.repeat(np.array([[0], [0], [1]], np.float32), bins, axis=1)
         self._hit = self._shift = 0
 
     def rotate(self, spectra: Spectra, earlier: Spectra, frames: Sequence[Frame]) -> NDArray[np.bool_]:
@@ -42,23 +42,68 @@ class Rotator:
         """
         are_risen = np.zeros((len(frames), len(self._turns)), np.bool_)
         for spectrum, before, frame, is_risen in zip(spectra, earlier, frames, are_risen, strict=True):
-            key, shift, is_calm = spectrum[: len(before)], frame.target - frame.source, frame.hit < 0
-            if frame.hit != self._hit:
-                self._calm_power[:] = self._power
-            _write_power(key, self._power)
-            if is_calm or shift != self._shift:
-                _continue_peaks(self._played, before, self._power, self._turns)
-            if frame.closing:
-                self._turns[:] = np.exp(1j * (1 - frame.closing) * np.angle(self._turns))
-            if is_calm:
-                _follow_flicker(self._power, before, self._flicker)
-            else:
-                is_risen[frame.roll_from_bin :] = True
-                _reset_risen(self._calm_power, self._power, self._flicker, self._turns, is_risen)
-            is_risen |= frame.closing > 0
-            spectrum *= self._turns
-            self._played[:], self._hit, self._shift = key, frame.hit, shift
+            shift, is_calm = frame.target - frame.source, frame.hit < 0
+            is_risen[frame.roll_from_bin :] = True
+            _rotate(
+                spectrum,
+                before,
+                self._played,
+                self._turns,
+                self._power_calm_and_flicker,
+                is_risen,
+                is_calm,
+                frame.hit != self._hit,
+                shift == self._shift and not is_calm,
+                frame.closing,
+            )
+            self._hit, self._shift = frame.hit, shift
         return are_risen
+
+
+@kernel
+def _rotate(
+    spectrum: Spectra,
+    earlier: Spectra,
+    played: Spectra,
+    turns: Spectra,
+    levels: Floats,
+    is_risen: NDArray[np.bool_],
+    is_calm: bool,
+    is_new_hit: bool,
+    is_unstretched: bool,
+    closing: float,
+) -> None:
+    power, calm_power, flicker = levels[0], levels[1], levels[2]
+    if is_new_hit:
+        _copy(power, calm_power)
+    _write_power(spectrum[: len(played)], power)
+    if is_calm:
+        _follow_flicker(power, earlier, flicker)
+        _copy(power, calm_power)
+    continued = _continue_peaks(played, earlier, power)
+    for k in range(len(turns)):
+        if not (is_unstretched and (closing or flicker[k] < STILL_FLICKER)):
+            turns[k] = continued[k]
+    if closing:
+        for k in range(len(turns)):
+            turns[k] = np.exp(1j * (1 - closing) * np.arctan2(turns[k].imag, turns[k].real))
+    if not is_calm or is_risen[-1]:
+        _reset_risen(calm_power, power, flicker, turns, is_risen)
+    if closing:
+        is_risen[:] = True
+    for channel in range(len(spectrum)):
+        row = spectrum[channel]
+        for k in range(len(turns)):
+            row[k] *= turns[k]
+        if channel < len(played):
+            _copy(row.view(np.float32), played[channel].view(np.float32))
+
+
+@kernel
+def _copy(source: Floats, target: Floats) -> None:
+    """Assigning a slice would be slower, to run and to compile."""
+    for k in range(len(source)):
+        target[k] = source[k]
 
 
 @kernel
@@ -83,8 +128,8 @@ def _peak_from(power: Floats, first: int) -> tuple[int, int]:
 
 
 @kernel
-def _continue_peaks(played: Spectra, earlier: Spectra, power: Floats, turns: Spectra) -> None:
-    turns[:] = 0
+def _continue_peaks(played: Spectra, earlier: Spectra, power: Floats) -> Spectra:
+    turns = np.zeros(len(power), np.complex64)
     for channel in range(len(played)):
         last, read = played[channel], earlier[channel]
         for k in range(len(turns)):
@@ -100,6 +145,7 @@ def _continue_peaks(played: Spectra, earlier: Spectra, power: Floats, turns: Spe
         for k in range(first, end):
             turns[k] = turn
         first = end
+    return turns
 
 
 @kernel

@@ -36,7 +36,7 @@ class Frame(NamedTuple):
     last: int
     fade: int
     hit: int  # the start of the newest hit that it can see, or -1
-    roll_from_bin: int  # from here up, the bins belong to that hit whether they rose or not
+    roll_from_bin: int  # from here up, the bins belong to hits whether they rose or not
     closing: float  # the share of its phase rotation to undo
 
 
@@ -92,8 +92,11 @@ class Schedule:
         moment = min(points, key=lambda point: abs(point - hit.beat), default=hit.beat)
         shape = (self._before, self._after, 0) if hit.is_loud else (self._faint, self._faint, self._top_bin)
         anchor = _Anchor(hit.start, hit.beat, round(self._map.to_output(moment) - moment), *shape)
-        in_input, in_output = _gaps(self._anchors[-1], anchor)
-        if in_input > self._least_gap and in_output > 0:
+        last = self._anchors[-1]
+        in_input, in_output = _gaps(last, anchor)
+        # A faint hit in the unstretched time of a loud one is part of that stroke, as a hi-hat on a kick is.
+        is_part = not hit.is_loud and not points and last.lowest_bin == 0 and in_input < last.after
+        if in_input > self._least_gap and in_output > 0 and not is_part:
             self._append(anchor)
 
     def end(self, input_samples: int, output_samples: int) -> None:
@@ -152,12 +155,17 @@ class Schedule:
             last = coming.start + min(shift, coming.shift) - fade // 2
 
         source, closing = target - shift, 0.0
-        sees_coming = coming.start < source + self._half or coming.roll_from_bin < FAR
-        seen = coming if sees_coming else past if shift == past.shift else None
-        hit = (seen.start, seen.roll_from_bin) if seen else (-1, FAR)
+        if coming.start < source + self._half and target > past.end + past.shift:
+            hit, roll_from_bin = coming.start, coming.roll_from_bin
+        elif shift == past.shift:
+            hit, roll_from_bin = past.start, past.roll_from_bin
+        else:
+            hit, roll_from_bin = -1, coming.roll_from_bin
         if self._loop and coming is self._end and shift == coming.shift:
             closing = min(1, self._hop / max(1, coming.output_start - self._half - target))
-        return Frame(source, target, target - self._last_target, first, last, fade, *hit, closing)
+        return Frame(
+            source, target, target - self._last_target, first, last, fade, hit, roll_from_bin, closing
+        )
 
 
 def _gaps(earlier: _Anchor, later: _Anchor) -> tuple[int, int]:

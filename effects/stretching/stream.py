@@ -10,7 +10,7 @@ from ..dsp.arrays import Audio, Floats, join, silence
 from ..dsp.stft import BATCH_SAMPLES, fast_size, hann
 from .frames import FrameAdder, FrameReader
 from .hits import HitFinder
-from .levels import leave_hits_alone, middle_and_side_powers, restore_levels
+from .levels import middle_and_side_powers, restore_levels
 from .rotation import Rotator
 from .schedule import FAR, Frame, Schedule
 from .time_map import TimeMap
@@ -74,7 +74,8 @@ class StretchStream:
         spectra = self._input.spectra([frame.source for frame in batch])
         earlier = self._input.spectra([frame.source - frame.hop for frame in batch], self._keys)
         powers = middle_and_side_powers(spectra, self._keys)
-        leave_hits_alone(powers, self._rotator.rotate(spectra, earlier, batch))
+        holds_hit = self._rotator.rotate(spectra, earlier, batch)
+        powers *= ~holds_hit[:, None]  # Levelling would spread a hit over its frames.
         self._draft_adder.add(spectra, batch)
         self._unlevelled.extend(zip(batch, powers, strict=True))
 

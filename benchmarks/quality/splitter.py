@@ -1,0 +1,89 @@
+"""How well each method takes hits out of other sound, and what softening does."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from transientfx.effects import PercussionSoftener, TSSplitter
+from transientfx.effects.dsp.arrays import Audio
+
+from ..bench import Bench
+from ..material import RATE
+from ..report import Table
+from ..scenes import dry_hits, energy_db, held_chord, source_gains_db, spans
+from ..systems import CALF_CUT, System, ours, peer, rows_of
+
+SETTINGS: dict[str, dict[str, Any]] = {
+    "layered": {},
+    "phase": {"method": "phase"},
+    "phase, fixed threshold": {"method": "phase", "adaptive": False},
+    "phase, one resolution": {"method": "phase", "multiresolution": False},
+    "iterative": {"method": "iterative"},
+}
+
+
+def transient_part(settings: dict[str, Any], audio: Audio) -> Audio:
+    return TSSplitter(**settings).split(audio, RATE)[0]
+
+
+def run(bench: Bench) -> Iterator[Table]:
+    def measure_split(extract: System) -> list[float]:
+        rng, samples, inner = (
+            np.random.default_rng(bench.seed),
+            bench.size(12, quick=3) * RATE,
+            slice(RATE // 2, -RATE // 4),
+        )
+        hits, times_s = dry_hits(samples, rng)
+        held, wavering = (extract((hits + held_chord(samples, rng, cents))[None])[0] for cents in (0, 30))
+        real = [
+            energy_db(song.drums, extract(song.drums + song.band) - song.drums)
+            for song in bench.material.songs
+        ]
+        return [
+            *(energy_db(hits[inner], (part - hits)[inner]) for part in (held, wavering)),
+            energy_db(held[spans(times_s, -50, -2, samples)], hits[spans(times_s, 0, 20, samples)]),
+            float(np.mean(real)),
+        ]
+
+    def measure_softening(soften: System) -> list[float]:
+        figures = []
+        for song in bench.material.songs:
+            mix, samples = song.drums + song.band, song.drums.shape[1]
+            output, calm = soften(mix), ~spans(song.hit_times_s, -30, 100, samples)
+            gains_db = source_gains_db(
+                output, [song.drums, song.band], spans(song.hit_times_s, -5, 15, samples)
+            )
+            figures.append([*gains_db, energy_db((output - mix)[:, calm], mix[:, calm])])
+        return list(np.mean(figures, axis=0))
+
+    hpss = peer(bench, "librosa_hpss")
+    splitters: dict[str, System] = {
+        name: partial(transient_part, settings) for name, settings in SETTINGS.items()
+    }
+    yield Table(
+        "Splitting",
+        (
+            "",
+            "hits from a held chord, dB",
+            "from a vibrato chord, dB",
+            "pre-echo, dB",
+            "drums from mixes, dB",
+        ),
+        rows_of(splitters | {"librosa HPSS": hpss}, measure_split),
+        "Signal-to-distortion ratios of the transient part against the true hits or drums. Pre-echo is "
+        "its energy from 50 to 2 ms before the hits over the held chord, against that of their first 20 "
+        "ms.",
+    )
+    softeners: dict[str, System] = {
+        **{f"amount={amount}": ours(PercussionSoftener(amount=amount)) for amount in (0.5, 1)},
+        "librosa HPSS": lambda audio: audio - hpss(audio),
+        "Calf Transient Designer": peer(bench, "calf", attack_boost=2 * CALF_CUT),
+    }
+    yield Table(
+        "Softening",
+        ("", "drum attacks, dB", "the band at the hits, dB", "change between hits, dB"),
+        rows_of(softeners, measure_softening),
+        "On drums with their band, measured as for shaping.",
+    )

@@ -1,0 +1,100 @@
+"""What each stretcher does to hits, to held notes and to the stereo image."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import ndimage
+
+from transientfx.effects import TransientAwareTimeStretch
+from transientfx.effects.dsp.arrays import Audio
+from transientfx.effects.dsp.stft import forward, hann
+
+from ..bench import Bench
+from ..material import RATE
+from ..report import Table
+from ..scenes import energy_db
+from ..systems import STRETCH_PEERS, System, peer, rows_of
+
+MS = RATE // 1000
+CLEAR_HIT_DB = -25
+FRAME = 4096
+
+
+def describe_hit(power: Audio, near: int) -> tuple[int, float, float]:
+    """Return where the hit reaches half its height, its peak in dB, and the level before it against that."""
+    around = power[near - 40 * MS : near + 50 * MS]
+    beat = near - 40 * MS + int(np.argmax(4 * around >= around.max()))
+    peak_db, before_db = 10 * np.log10(
+        [around.max() + 1e-20, power[beat - 25 * MS : beat - 5 * MS].mean() + 1e-20]
+    )
+    return beat, peak_db, max(before_db - peak_db, -60)
+
+
+def smoothed_power(audio: Audio) -> Audio:
+    return np.asarray(ndimage.uniform_filter1d(np.square(audio[0], dtype=float), 2 * MS).clip(0), np.float32)
+
+
+def hit_errors(drums: Audio, output: Audio, times_s: list[float], factor: float) -> Iterator[list[float]]:
+    before, after = smoothed_power(drums), smoothed_power(output)
+    for time_s in times_s:
+        beat, peak_db, echo_db = describe_hit(before, round(time_s * RATE))
+        if echo_db < CLEAR_HIT_DB:
+            new_beat, new_peak_db, new_echo_db = describe_hit(after, round(beat / factor))
+            yield [
+                abs(new_beat - beat / factor) / MS,
+                abs(new_peak_db - peak_db),
+                max(new_echo_db - echo_db, 0),
+            ]
+
+
+def music_errors(music: Audio, output: Audio, factor: float) -> list[float]:
+    centres = np.arange(RATE // 2, round(music.shape[1] / factor) - RATE // 2, FRAME // 2)
+    wanted, made = (
+        np.abs(forward(audio[:, places[:, None] + np.arange(FRAME) - FRAME // 2] * hann(FRAME)))
+        for audio, places in ((music, np.rint(centres * factor).astype(int)), (output, centres))
+    )
+    widths_db = [energy_db(audio[0] - audio[1], audio[0] + audio[1]) for audio in (music, output)]
+    return [energy_db(made - wanted, wanted), abs(widths_db[1] - widths_db[0])]
+
+
+def run(bench: Bench) -> Iterator[Table]:
+    factors = bench.size([0.5, 0.8, 1.25], quick=[1.25])
+    stereo = [clip for clip in bench.material.music if not np.array_equal(*clip)] or bench.material.music
+
+    def measure(stretch: System) -> list[float]:
+        hits, music = [], []
+        for factor in factors:
+            for song in bench.material.songs:
+                times_s = [
+                    time_s for time_s in song.hit_times_s if 0.5 < time_s < song.drums.shape[1] / RATE - 0.5
+                ]
+                hits += list(hit_errors(song.drums, stretch(song.drums, factor=factor), times_s, factor))
+            music += [music_errors(clip, stretch(clip, factor=factor), factor) for clip in stereo]
+        return [
+            float(np.percentile(np.array(hits)[:, 0], 95)),
+            *np.mean(hits, axis=0)[1:],
+            *np.mean(music, axis=0),
+        ]
+
+    systems: dict[str, System] = {
+        "TransientAwareTimeStretch": lambda audio, factor: TransientAwareTimeStretch(stretch_factor=factor)(
+            audio, RATE
+        ),
+        **{name: peer(bench, program, **settings) for name, (program, settings) in STRETCH_PEERS.items()},
+    }
+    yield Table(
+        "Stretching",
+        (
+            "",
+            "hit timing, ms",
+            "peak error, dB",
+            "added pre-echo, dB",
+            "spectral error, dB",
+            "width change, dB",
+        ),
+        rows_of(systems, measure),
+        f"At factors of {', '.join(map(str, factors))}. The first three are for drum hits that stand 25 dB "
+        "clear of what precedes them: the 95th percentile of the timing error at half height, and means. "
+        "The last two are for stereo music: the error in 93 ms magnitude spectra, and the change in the "
+        "ratio of side to middle.",
+    )

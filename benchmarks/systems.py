@@ -1,0 +1,60 @@
+"""What is measured: our effects and their peers, by name."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from transientfx.effects import (
+    PercussionSoftener,
+    TransientAwarePitchShift,
+    TransientShaper,
+    TSSplitter,
+)
+from transientfx.effects.dsp.arrays import Audio
+
+from .bench import Bench
+from .material import RATE
+from .peers import PeerMissingError
+
+System = Callable[..., Any]
+
+# Calf's controls have no unit. These move drum attacks about as far as our 6 dB.
+CALF_BOOST, CALF_CUT = 0.22, -0.36
+STRETCH_PEERS: Mapping[str, tuple[str, dict[str, float]]] = {
+    "Rubber Band R3": ("rubber_band", {"engine": 3}),
+    "Rubber Band R2": ("rubber_band", {"engine": 2}),
+    "Signalsmith": ("signalsmith", {}),
+}
+
+
+def plugins() -> dict[str, Any]:
+    return {
+        "TransientShaper": TransientShaper(attack_db=6),
+        "TransientShaper, with sustain": TransientShaper(attack_db=6, sustain_db=-3),
+        "TransientShaper, live": TransientShaper(attack_db=6, live=True),
+        "TransientShaper, subband": TransientShaper(attack_db=6, method="subband"),
+        "TSSplitter": TSSplitter(transient_db=3),
+        "TSSplitter, phase": TSSplitter(transient_db=3, method="phase"),
+        "TSSplitter, iterative": TSSplitter(transient_db=3, method="iterative"),
+        "PercussionSoftener": PercussionSoftener(),
+        "TransientAwarePitchShift": TransientAwarePitchShift(semitones=3),
+    }
+
+
+def peer(bench: Bench, program: str, **fixed: float) -> System:
+    return lambda audio, **settings: bench.peers.run(program, audio, **fixed, **settings).output
+
+
+def ours(effect: Any) -> Callable[[Audio], Any]:
+    return lambda audio: effect(audio, RATE)
+
+
+def rows_of(
+    systems: Mapping[str, System], measure: Callable[[System], list[float]]
+) -> list[list[str | float]]:
+    """Return a row of figures for each system, less the peers that are not installed."""
+    rows: list[list[str | float]] = []
+    for name, system in systems.items():
+        with suppress(PeerMissingError):
+            rows.append([name, *measure(system)])
+    return rows

@@ -1,0 +1,97 @@
+"""Draws the pictures in the docs from the demo's groove: `python -m docs.figures.draw [PEER_PYTHON]`."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from scipy import signal
+
+from benchmarks.peers import Peers
+from benchmarks.systems import STRETCH_PEERS
+from transientfx.effects import PercussionSoftener, TransientAwareTimeStretch, TransientShaper, TSSplitter
+from transientfx.effects.dsp.arrays import Audio, Floats
+from transientfx.hosts.groove import synthesise_groove
+
+from . import style
+
+RATE = 44100
+GROOVE = synthesise_groove(RATE)
+
+
+def excerpt(audio: Audio, start_s: float = 2.4, seconds: float = 1.4) -> Floats:
+    return audio[0, round(start_s * RATE) : round((start_s + seconds) * RATE)]
+
+
+def draw_changes(name: str, outputs: dict[str, Audio]) -> None:
+    """Show each output with the input over or under it, whichever leaves both in view."""
+    picture, rows = style.figure(len(outputs), sharex=True, sharey=True)
+    for axes, (title, output) in zip(rows, outputs.items(), strict=True):
+        layers = [(excerpt(GROOVE.mix), style.INPUT, "input"), (excerpt(output), style.OUTPUT, "output")]
+        for samples, colour, label in sorted(layers, key=lambda layer: -float(layer[0].std())):
+            style.waveform(axes, samples, RATE, colour, label)
+        axes.set_title(title)
+    rows[0].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderpad=0)
+    rows[-1].set_xlabel("ms")
+    style.save(picture, name)
+
+
+def draw_split() -> None:
+    picture, (waves, spectra) = style.figure(2, 3, row_inches=1.7, sharex=True, sharey="row")
+    parts = zip(
+        (GROOVE.mix, *TSSplitter().split(GROOVE.mix, RATE)), ("input", "transient", "steady"), strict=True
+    )
+    for column, (audio, title) in enumerate(parts):
+        style.waveform(
+            waves[column], excerpt(audio), RATE, (style.INPUT, style.TRANSIENT, style.STEADY)[column]
+        )
+        hz, seconds, power = signal.spectrogram(excerpt(audio), RATE, "hann", 1024, 896)
+        levels_db = 10 * np.log10(power[1:] * hz[1:, None] + 1e-20)
+        spectra[column].pcolormesh(
+            1000 * seconds, hz[1:], levels_db, cmap=style.SPECTROGRAM, vmin=-75, vmax=-15
+        )
+        waves[column].set_title(title)
+        spectra[column].set(yscale="log", ylim=(50, 18000), xlabel="ms")
+    spectra[0].set_ylabel("Hz")
+    style.save(picture, "splitter")
+
+
+def draw_stretched_hit(peer_python: str) -> None:
+    drums, factor, hit_s = GROOVE.stems["drums"], 0.5, 3.125
+    outputs = {"TransientAwareTimeStretch": TransientAwareTimeStretch(stretch_factor=factor)(drums, RATE)}
+    with tempfile.TemporaryDirectory() as folder:
+        peers = Peers(peer_python, Path(folder))
+        for name, (program, settings) in STRETCH_PEERS.items():
+            outputs[name] = peers.run(program, drums, runs=1, factor=factor, **settings).output
+    picture, rows = style.figure(len(outputs) + 1, row_inches=0.95, sharex=True, sharey=True)
+    style.waveform(rows[0], excerpt(drums, hit_s - 0.06, 0.2), RATE, style.INPUT)
+    for axes, output in zip(rows[1:], outputs.values(), strict=True):
+        style.waveform(
+            axes,
+            excerpt(output, hit_s / factor - 0.06, 0.2),
+            RATE,
+            style.OUTPUT if axes is rows[1] else style.PEER,
+        )
+    for axes, title in zip(rows, ["a snare hit, as played", *outputs], strict=True):
+        axes.axvline(60, color=style.INK, linewidth=0.5, linestyle=":")
+        axes.set_title(title)
+    rows[-1].set_xlabel("ms")
+    style.save(picture, "stretch")
+
+
+if __name__ == "__main__":
+    shapers = TransientShaper(attack_db=6), TransientShaper(sustain_db=-12)
+    draw_changes(
+        "shaper",
+        {
+            title: shaper(GROOVE.mix, RATE)
+            for title, shaper in zip(("attack_db=6", "sustain_db=-12"), shapers, strict=True)
+        },
+    )
+    treated = {
+        kind: PercussionSoftener(amount=0.8, treatment=kind)
+        for kind in ("softer", "harder", "muted", "resonant")
+    }
+    draw_changes("softener", {kind: effect(GROOVE.mix, RATE) for kind, effect in treated.items()})
+    draw_split()
+    draw_stretched_hit(sys.argv[1] if len(sys.argv) > 1 else sys.executable)
