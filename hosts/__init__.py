@@ -10,8 +10,6 @@ _MODULE_OF = {
     "UserError": ".errors",
     "init_mix": ".mixing.starter",
     "render_mix": ".mixing.bounce",
-    "OutputSettings": ".output",
-    "Preset": ".preset",
     "load_preset": ".preset",
     "save_preset": ".preset",
     "render": ".rendering",
@@ -23,16 +21,13 @@ if TYPE_CHECKING:
     from .errors import UserError
     from .mixing.bounce import render_mix
     from .mixing.starter import init_mix
-    from .output import OutputSettings
-    from .preset import Preset, load_preset, save_preset
+    from .preset import load_preset, save_preset
     from .rendering import render
 else:
     __getattr__ = lazy_exports(__name__, _MODULE_OF)
 
 __all__ = [
     "Chain",
-    "OutputSettings",
-    "Preset",
     "UserError",
     "analyze",
     "init_mix",

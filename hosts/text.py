@@ -15,8 +15,11 @@ _MARKED_ENCODINGS = (
 _DOS_END_OF_FILE = "\x1a"
 
 
-def read_text(path: Path, *, most_bytes: int) -> str:
-    """Return the text of a UTF-8, UTF-16 or UTF-32 file, with "\\n" line ends and no byte-order mark."""
+def read_text(path: Path, *, most_bytes: int, only_numbers: bool = False) -> str:
+    """Return the text of a UTF-8, UTF-16 or UTF-32 file, with "\\n" line ends and no byte-order mark.
+
+    Where `only_numbers` matter, any code page will do, since they all agree on those.
+    """
     try:
         with path.open("rb") as file:
             data = file.read(most_bytes + 1)
@@ -26,7 +29,7 @@ def read_text(path: Path, *, most_bytes: int) -> str:
         raise UserError(f"{path}: larger than the limit of {most_bytes // 1024} KiB")
     encoding = _encoding_of(data)
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding, "replace" if only_numbers else "strict")
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(encoding, "replace").count("\n") + 1
         raise UserError(

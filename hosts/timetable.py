@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -14,6 +15,9 @@ MOST_BYTES = 8 << 20
 LONGEST_LINE = 10_000
 MOST_HEADING_LINES = 5
 
+_LINE = re.compile(r'(?:(?<![^\t,;|\n])"(?:[^"]|""){0,500}+"(?![^\t,;|\n])|[^\n])*+\n?')
+# Comments, though not a spreadsheet's #VALUE!; an Audacity label's frequency range; Excel's delimiter line.
+_REMARK = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|\\|(?i:sep=))")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
 _CLOCK = re.compile(r"(\d{1,3}:)?\d{1,4}:\d\d?(\.\d*)?", re.ASCII)
 _COMMA_DECIMALS = re.compile(r"\d+(,\d+)?( +\d+(,\d+)?)*", re.ASCII)
@@ -28,25 +32,36 @@ def read_times(path: Path, columns: Sequence[Sequence[str]]) -> list[tuple[float
     first = next(
         (i for i, (_, cells) in enumerate(rows) if any(map(_starts_like_a_number, cells))), len(rows)
     )
-    if first > MOST_HEADING_LINES or (
-        rows and first == len(rows) and not _names_any(rows[-1][1], columns[0])
-    ):
+    # Only a known heading shows where the times begin. Without one, a bad first time could pass for a title.
+    named = [
+        i for i, (_, cells) in enumerate(rows[:first][:MOST_HEADING_LINES]) if _names_any(cells, columns[0])
+    ]
+    if first and not named:
         raise UserError(
-            f"{path}: line {rows[0][0]}: expected times in seconds, not {shown(' '.join(rows[0][1]))}"
+            f"{path}: line {rows[0][0]}: expected times in seconds, or a heading such as {columns[0][0]!r}, "
+            f"not {shown(' '.join(rows[0][1]))}"
         )
+    first = named[-1] + 1 if named else 0
     places = _places(path, rows[first - 1] if first else (0, []), columns)
     return [tuple(_seconds(path, row, place) for place in places) for row in rows[first:]]
 
 
-def _split(path: Path, wanted_columns: int) -> list[Row]:
-    """Return the numbered lines in cells. A comma that is left in a cell is a decimal mark."""
-    lines = {}
-    for number, line in enumerate(read_text(path, most_bytes=MOST_BYTES).split("\n"), 1):
+def _lines(path: Path) -> dict[int, str]:
+    """Return the lines that hold anything, by number. A quoted cell may run over several."""
+    text = unicodedata.normalize("NFKC", read_text(path, most_bytes=MOST_BYTES, only_numbers=True))
+    lines, number = {}, 1
+    for line in _LINE.findall(text):
         if len(line) > LONGEST_LINE:
             raise UserError(f"{path}: line {number} is longer than the limit of {LONGEST_LINE} characters")
-        # Audacity keeps a label's frequency range on a line that starts with a backslash.
-        if line.strip(' \t\xa0,;"') and not line.lstrip().lower().startswith(("#", "\\", "sep=")):
-            lines[number] = line.replace("\xa0", " ").strip(" ")
+        if line.strip(' \t\n,;"') and not _REMARK.match(line):
+            lines[number] = line.replace("\n", " ").strip(" ")
+        number += line.count("\n")
+    return lines
+
+
+def _split(path: Path, wanted_columns: int) -> list[Row]:
+    """Return the numbered lines in cells. A comma that is left in a cell is a decimal mark."""
+    lines = _lines(path)
     data = [line for line in lines.values() if any(map(_starts_like_a_number, re.split("[\t;,|]", line)))]
     delimiter = next((mark for mark in "\t;|," if data and all(mark in line for line in data)), " ")
     if delimiter == "," and all(map(_COMMA_DECIMALS.fullmatch, data)):

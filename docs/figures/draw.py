@@ -1,16 +1,21 @@
 """Draws the pictures in the docs from the demo's groove: `python -m docs.figures.draw [PEER_PYTHON]`."""
 
+import shutil
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
+import soundfile
+from playwright.sync_api import sync_playwright
 from scipy import signal
 
 from benchmarks.peers import Peers
 from benchmarks.systems import STRETCH_PEERS
 from transientfx.effects import PercussionSoftener, TransientAwareTimeStretch, TransientShaper, TSSplitter
 from transientfx.effects.dsp.arrays import Audio, Floats
+from transientfx.hosts import load_preset
+from transientfx.hosts.audition.page import write_page
 from transientfx.hosts.groove import synthesise_groove
 
 from . import style
@@ -79,6 +84,20 @@ def draw_stretched_hit(peer_python: str) -> None:
     style.save(picture, "stretch")
 
 
+def photograph_page() -> None:
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        source, html = Path(folder, "groove.wav"), Path(folder, "page.html")
+        soundfile.write(source, GROOVE.mix.T, RATE)
+        write_page(
+            source, [(name, load_preset(name)) for name in ("drum-punch", "softer-drums")], html, force=False
+        )
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1200, "height": 820})
+        page.goto(html.as_uri())
+        page.wait_for_selector("#play:enabled")
+        style.save_image(page.screenshot(), "audition")
+
+
 if __name__ == "__main__":
     shapers = TransientShaper(attack_db=6), TransientShaper(sustain_db=-12)
     draw_changes(
@@ -94,4 +113,5 @@ if __name__ == "__main__":
     }
     draw_changes("softener", {kind: effect(GROOVE.mix, RATE) for kind, effect in treated.items()})
     draw_split()
+    photograph_page()
     draw_stretched_hit(sys.argv[1] if len(sys.argv) > 1 else sys.executable)

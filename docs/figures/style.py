@@ -1,5 +1,6 @@
 """The look shared by every picture in the docs."""
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
+from PIL import Image
 
 # Okabe and Ito's palette, which stays distinct for colour-blind readers.
 INPUT = "#9aa3ad"
@@ -20,7 +22,7 @@ SPECTROGRAM = "magma"
 
 WIDTH_INCHES = 8.0
 DOTS_PER_INCH = 110
-PALETTE_COLOURS = 128
+PALETTE_COLOURS = 256
 
 STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -53,13 +55,13 @@ def waveform(
     axes.plot(1000 * np.arange(len(samples)) / sample_rate, samples, color=colour, label=label)
 
 
-def save(picture: Figure, name: str) -> Path:
-    """Write <name>.png beside this file, with a small palette, which keeps the repository light."""
-    from PIL import Image
+def save(picture: Figure, name: str) -> None:
+    drawn = io.BytesIO()
+    picture.savefig(drawn, dpi=DOTS_PER_INCH, facecolor="white")
+    save_image(drawn.getvalue(), name)
 
-    path = Path(__file__).with_name(f"{name}.png")
-    picture.savefig(path, dpi=DOTS_PER_INCH, facecolor="white")
-    with Image.open(path) as drawn:
-        reduced = drawn.convert("RGB").quantize(PALETTE_COLOURS)
-    reduced.save(path, optimize=True)
-    return path
+
+def save_image(png: bytes, name: str) -> None:
+    """Write <name>.png beside this file, with a small palette, which keeps the repository light."""
+    reduced = Image.open(io.BytesIO(png)).convert("RGB").quantize(PALETTE_COLOURS, Image.Quantize.FASTOCTREE)
+    reduced.save(Path(__file__).with_name(f"{name}.png"), optimize=True)

@@ -67,7 +67,7 @@ _METHODS = (
     Method(
         "phase_spread",
         "inter-quartile range and kurtosis of the phase deviations",
-        Picking(exponent=0.5, smoothing_ms=20, delta=0.07, shift_ms=5),
+        Picking(exponent=0.5, smoothing_ms=20, delta=0.06, shift_ms=5),
     ),
     Method(
         "complex_domain",
@@ -77,10 +77,11 @@ _METHODS = (
     Method(
         "wavelet",
         "Haar wavelet regularity modulus",
-        Picking(exponent=0.25, smoothing_ms=30, rise_ms=10, delta=0.015),
+        Picking(exponent=0.25, smoothing_ms=20, rise_ms=10, delta=0.02),
+        {"emphasis": -2},
     ),
     Method(
-        "brandt", "Brandt's autoregressive change points", Picking(smoothing_ms=30, delta=0.03, shift_ms=15)
+        "brandt", "Brandt's autoregressive change points", Picking(smoothing_ms=30, delta=0.045, shift_ms=15)
     ),
     Method(
         "divergence",
@@ -95,7 +96,8 @@ _METHODS = (
     Method(
         "tss_hfc",
         "HFC ratio of the transient part",
-        Picking(exponent=0.25, smoothing_ms=20, delta=0.02, weight=1.1),
+        Picking(exponent=0.25, smoothing_ms=20, delta=0.03, weight=1.1),
+        {"window_ms": 46, "lag_ms": 20, "floor_db": -20},
     ),
     Method("tss_energy", "energy gradient of the transient part", Picking(exponent=0.25, delta=0.2)),
     Method(

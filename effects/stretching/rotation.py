@@ -1,8 +1,8 @@
 """The phase vocoder's step: one turn for each spectral peak, shared by all channels.
 
 Each peak and its skirts turn as one, by the angle that best continues the frame before. While a hit
-passes, the turns of held notes stand still, so they go on undisturbed. The bands that the hit has raised take no
-turn at all, so it keeps its waveform.
+passes, the turns of held notes stand still, so they go on undisturbed. The bands that the hit has
+raised take no turn at all, so it keeps its waveform.
 """
 
 from collections.abc import Sequence

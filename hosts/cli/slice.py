@@ -24,7 +24,7 @@ def slice(
     ] = 3,
     method: MethodOption = "combined",
     sensitivity: SensitivityOption = 0.5,
-    min_gap_ms: MinGapOption = 30,
+    min_gap_ms: MinGapOption = 50,
     bit_depth: BitDepth = None,
     sample_rate: SampleRate = None,
     quality: Quality = None,

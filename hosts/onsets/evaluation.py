@@ -15,7 +15,7 @@ from .finding import find_onsets
 LABEL_SUFFIXES = (".onsets", ".csv", ".tsv", ".lab", ".labels", ".txt")
 # Factors on a method's δ that trace its curve.
 THRESHOLD_FACTORS = tuple(2 ** (step / 2) for step in range(-6, 7))
-_TIME_HEADINGS = ("start", "time", "onset", "onsets", "times", "seconds", "position")
+_TIME_HEADINGS = ("start", "time", "onset", "onsets", "times", "timestamp", "seconds", "sec", "t", "position")
 
 
 @dataclass(frozen=True)

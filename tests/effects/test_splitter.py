@@ -30,7 +30,8 @@ def test_hits_come_out_of_a_chord(rate, vibrato_cents, least_db):
     drums, inner = hits(TIMES, 2, rate), slice(rate // 2, -rate // 4)
     transient, _ = TSSplitter().split(drums + chord(2, rate, vibrato_cents), rate)
     assert -error_db(transient[inner], drums[inner]) > least_db
-    assert level_db(transient[after(TIMES, -50, -2, len(drums), rate)]) < level_db(drums) - 20
+    before, attacks = (after(TIMES, *span, len(drums), rate) for span in ((-50, -2), (0, 20)))
+    assert level_db(transient[before]) < level_db(drums[attacks]) - 26
 
 
 def test_steady_noise_and_a_plain_tone_are_steady():
@@ -118,7 +119,7 @@ def test_the_softener_lowers_attacks_and_leaves_the_chord():
     ("treatment", "drums_sign", "held_sign"), [("harder", 1, 0), ("muted", 0, -1), ("resonant", 0, 1)]
 )
 def test_each_other_treatment_moves_its_own_part(treatment, drums_sign, held_sign):
-    output = PercussionSoftener(amount=1, treatment=treatment)(DRUMS + HELD, RATE)
+    output = PercussionSoftener(amount=0.5, treatment=treatment)(DRUMS + HELD, RATE)
     assert np.sign(np.trunc(gains_db(output, [DRUMS, HELD], ATTACKS) / 2)).tolist() == [drums_sign, held_sign]
 
 

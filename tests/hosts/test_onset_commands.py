@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from files import load, names_in, save
-from signals import RATE, chord, hits
+from signals import RATE, chord, hits, noise
 from transientfx.effects import detect_onsets
 from transientfx.hosts import UserError
 from transientfx.hosts.onsets.evaluation import read_labels
@@ -80,24 +80,36 @@ def test_evaluate_agrees_with_mir_eval_and_traces_a_curve(cli):
     expected = mir_eval.onset.f_measure(labels, detect_onsets(DRUMS, RATE, method="hfc"))
     assert (result["f_measure"], result["precision"], result["recall"]) == pytest.approx(expected)
     assert (result["tp_percent"], result["fp_percent"]) == pytest.approx((50, 100 / 3))
-    assert result["curve"][0]["found"] > result["curve"][-1]["found"]
+    assert [point["threshold_factor"] for point in result["curve"]][::6] == [1 / 8, 1, 8]
     assert "0.571" in cli("evaluate", "set", "--method", "hfc").ok().out
+
+
+def test_a_lower_threshold_finds_more_true_and_more_false_onsets(cli):
+    times = np.arange(0.2, 4, 0.2)
+    save("set/a.wav", hits(times, 4) * np.geomspace(1, 0.01, 4 * RATE) + noise(4, level=0.01)[0])
+    np.savetxt("set/a.txt", times)
+    curve = json.loads(cli("evaluate", "set", "--method", "hfc", "--json").ok().out)["methods"]["hfc"][
+        "curve"
+    ]
+    assert curve[0]["tp_percent"] > curve[-1]["tp_percent"]
+    assert curve[0]["fp_percent"] > curve[-1]["fp_percent"]
 
 
 @pytest.mark.parametrize(
     "text",
     [
         "0.5\n61.25\n",
-        "\ufeff# take 2\r\n 0.5 \r\n\r\n6.125e1",
+        "# take 2\r\n 0.5 \r\n\r\n6.125e1",
         "0.5\t0.5\tkick, soft\n\\\t100.0\t200.0\n61.25\t62\t\n",
         "0,5\t0,5\tkick\n61,25\t61,25\tsnare\n",
         'Take 4\nname,Time (s)\n"kick, soft",0.5\nsnare,"61.25"\n,\n',
         "sep=;\nid;start;end\n1;0,5;1\n2;61,25;62\n",
         "time\n0,5\n61,25\n",
-        "0:00.5 kick\n1:01.25 snare drum\n",
+        'time,label\n0.5,"two\nlines"\n61.25,12" crash\n',
+        "0:00.5 kick\n1:01.25 große Trommel\n",
     ],
 )
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_labels_as_people_save_them(tmp_path, text, encoding):
     (tmp_path / "labels").write_bytes(text.encode(encoding))
     assert read_labels(tmp_path / "labels") == [0.5, 61.25]
@@ -107,6 +119,8 @@ def test_labels_as_people_save_them(tmp_path, text, encoding):
     ("text", "cause"),
     [
         ("0.5\nsoon\n", "line 2"),
+        ("time,label\nn/a,kick\n1,snare", "line 2"),
+        ("#VALUE!\n1", "line 1"),
         ("0,5\n1,25\n", "one time or two columns"),
         ("time_ms\n500\n", "in seconds"),
         ("-1\n", "from 0 up"),

@@ -50,7 +50,7 @@ def phase_spread(
     hop_ms: float = HOP_MS,
     lag_ms: float = 10,
     max_hz: float = 4000,
-    floor_db: float = -70,
+    floor_db: float = -50,
 ) -> CurveStream:
     """How wide and flat the distribution of eq. 8 is over the bins (Bello et al. 2005, above eq. 9).
 

@@ -102,7 +102,8 @@ def novelty(
         powers = power_of(spectra).mean(axis=1)
         features = (powers + floor(powers.max(axis=1))[:, None]) ** np.float32(exponent / 2)
         lengths = np.sqrt(np.square(features, dtype=np.float64).sum(axis=1, keepdims=True) + TINY_POWER)
-        directions = history.extend(features / lengths.astype(np.float32))
+        # Less the direction of silence, which is what the history starts with.
+        directions = history.extend(features / lengths.astype(np.float32) - powers.shape[1] ** -0.5)
         # The kernel is the outer product of the signed taper, so the matrix need never be formed.
         contrast = sum(weight * directions[at : at + len(spectra)] for at, weight in enumerate(signed_taper))
         return np.asarray(np.square(contrast).sum(axis=1) / 2)
