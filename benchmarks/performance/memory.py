@@ -27,8 +27,8 @@ def run(bench: Bench) -> Iterator[Table]:
         song.write_text("[[track]]\nfile = 'long.wav'\npreset = 'drum-punch'\n")
         for command, own in peaks.items():
             with bench.folder() as folder:
-                arguments = [*command.split(), song if command == "mix" else source, "-o", folder / "out.wav"]
-                own.append(peak_megabytes(transientfx(*arguments)))
+                files = song if command == "mix" else source, "-o", folder / "out.wav"
+                own.append(peak_megabytes(transientfx(*command.split(), *files)))
     yield Table(
         "Peak memory",
         ("", *(f"{length:g} minutes, MB" for length in minutes), "ratio"),
