@@ -1,6 +1,6 @@
 """Weighs the cues into the chance of an onset in each frame.
 
-Three layers look at neighbouring bands and frames, and five more at all bands together over a longer
+Three layers look at neighbouring bands and frames, and six more at all bands together over a longer
 time. training/train_onsets.py holds the same network in PyTorch.
 """
 
@@ -15,7 +15,7 @@ from ..dsp.layers import TimeLayer, dense, load_weights, relu, sigmoid
 WEIGHTS = Path(__file__).with_name("weights.npz")
 BAND_LAYERS = ((4, 1), (4, 1), (2, 2))  # (bands spanned, frames between taps); each halves the bands
 # (frames between taps, whether the taps are centred rather than all in the past)
-TIME_LAYERS = ((1, True), (2, True), (3, True), (8, False), (16, False))
+TIME_LAYERS = ((1, True), (2, True), (4, True), (8, True), (16, False), (32, False))
 LOOKAHEAD_FRAMES = sum(gap for _, gap in BAND_LAYERS) + sum(gap for gap, centred in TIME_LAYERS if centred)
 SILENT_FRAMES = 12  # of silence, which the network was trained to hear before any audio
 
