@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 from ..dsp.arrays import Audio, Floats, ms_to_samples
 from ..dsp.jit import kernel
 
-SEARCH_BEFORE_MS = 18.0
+SEARCH_BEFORE_MS = 12.0
 SEARCH_AFTER_MS = 12.0
 CONTEXT_MS = 12.0  # before the search, to learn what was sounding
 ATTACK_MS = 3.0  # after the search, so that its last candidate has some attack to show
 ORDER = 8
 NOISE_SHARE = 1e-5  # of the context's power; keeps the predictor from amplifying what is inaudible
 SILENT_SHARE = 2e-2  # of the residual's mean power; anything lower is silence, as a filter's pre-ringing is
-LEAST_STEP = 2.0  # in power; without such a step the onset is soft, and the rough time is the better one
+LEAST_STEP = 4.0  # in power; without such a step the onset is soft, and the rough time is the better one
 CELL_MS = 0.09
 
 

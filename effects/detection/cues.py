@@ -25,6 +25,7 @@ WARP_HZ = 350.0  # bands are evenly spaced below this, and logarithmically above
 LONG, SHORT, NEW = MEASURES = range(3)  # a band's magnitude in each window, and the part of it that is new
 CUES = 5
 FLOOR = 3e-4  # -70 dB from the recent peak: anything lower is silence
+FAINT = 0.01  # -40 dB
 PEAK_FALL_NEPERS = math.log(10) / 20 / FRAME_RATE_HZ  # 1 dB a second
 LOWEST_PEAK = 1e-9
 LARGEST_STEP_NEPERS = 4.0  # bounds the rise out of digital silence
@@ -116,6 +117,13 @@ class CueTracker:
             4 * relative[:, NEW] / floored[:, LONG],
         )
         return np.stack(cues, axis=-1)
+
+
+def flux_of(cues: Floats) -> Floats:
+    """Return the mean over the bands of how far each has grown, in nepers, with faint bands counting less."""
+    levels = np.exp((1 - cues[:, :, 0]) * np.float32(math.log(FLOOR) / 2))
+    shares = cues[:, :, -1] / 4 * levels / (levels + np.float32(FAINT))
+    return np.asarray(-np.log1p(-np.minimum(shares, 0.999)).mean(axis=1))
 
 
 @kernel

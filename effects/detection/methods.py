@@ -23,10 +23,11 @@ class Method:
         stream: CurveStream = getattr(functions, self.name).stream(sample_rate, channels, **self.options)
         return stream
 
-    def picking_at(self, sensitivity: float, min_gap_ms: float) -> Picking:
+    def picking_at(self, sensitivity: float, min_gap_ms: float | None) -> Picking:
         check_number("sensitivity", sensitivity, 0, 1)
         delta = self.picking.delta * SENSITIVITY_SPAN ** (1 - 2 * sensitivity)
-        return replace(self.picking, delta=delta, min_gap_ms=min_gap_ms)
+        gap_ms = self.picking.min_gap_ms if min_gap_ms is None else min_gap_ms
+        return replace(self.picking, delta=delta, min_gap_ms=gap_ms)
 
 
 DEFAULT_METHOD = "combined"
@@ -37,7 +38,15 @@ _METHODS = (
     Method(
         DEFAULT_METHOD,
         "several cues, weighed by a small network",
-        Picking(normalization="none", threshold="fixed", delta=0.25, window_ms=0),
+        Picking(
+            normalization="none",
+            threshold="fixed",
+            delta=0.29,
+            smoothing_ms=0,
+            window_ms=0,
+            min_gap_ms=20,
+            shift_ms=4,
+        ),
     ),
     Method(
         "envelope",

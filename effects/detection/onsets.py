@@ -23,7 +23,7 @@ class OnsetDetector:
         *,
         method: str = DEFAULT_METHOD,
         sensitivity: float = 0.5,
-        min_gap_ms: float = 30.0,
+        min_gap_ms: float | None = None,
     ) -> None:
         self._settings = sample_rate, channels, method, sensitivity, min_gap_ms
         self._stream = OnsetStream(*self._settings)
@@ -50,12 +50,12 @@ def detect_onsets(
     *,
     method: str = DEFAULT_METHOD,
     sensitivity: float = 0.5,
-    min_gap_ms: float = 30.0,
+    min_gap_ms: float | None = None,
 ) -> Times:
     """Return when each note or hit starts, as a sorted array of seconds.
 
     `audio` is shaped as for an effect. A higher `sensitivity`, from 0 to 1, also finds fainter onsets.
-    Of two within `min_gap_ms`, the weaker is dropped.
+    Of two within `min_gap_ms`, the weaker is dropped: 20 ms for the default method, and 30 for others.
     """
     whole = Layout().to_audio(audio)
     stream = OnsetStream(sample_rate, len(whole), method, sensitivity, min_gap_ms)

@@ -66,7 +66,7 @@ class OnsetStream:
     """An onset is returned, at the latest, once `delay_seconds` of audio have followed it."""
 
     def __init__(
-        self, sample_rate: float, channels: int, method: str, sensitivity: float, min_gap_ms: float
+        self, sample_rate: float, channels: int, method: str, sensitivity: float, min_gap_ms: float | None
     ) -> None:
         picking = get_method(method).picking_at(sensitivity, min_gap_ms)
         self._curve = get_method(method).open_curve(sample_rate, channels)

@@ -33,7 +33,7 @@ def detect_transients(
     *,
     method: str = DEFAULT_METHOD,
     sensitivity: float = 0.5,
-    min_gap_ms: float = 30.0,
+    min_gap_ms: float | None = None,
 ) -> list[Transient]:
     """Return the transients in order; they do not overlap. The options are those of `detect_onsets`.
 

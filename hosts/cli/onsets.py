@@ -34,7 +34,7 @@ def onsets(
     plot: PlotOption = None,
     method: MethodOption = "combined",
     sensitivity: SensitivityOption = 0.5,
-    min_gap_ms: MinGapOption = 30,
+    min_gap_ms: MinGapOption = None,
     force: ForceOption = False,
 ) -> None:
     """Print when each note or hit starts, in seconds, or write labels or MIDI."""

@@ -46,7 +46,7 @@ SensitivityOption = Annotated[
     float, bounded("--sensitivity", 0, 1, "From 0 to 1; higher also finds fainter onsets.")
 ]
 MinGapOption = Annotated[
-    float, bounded("--min-gap-ms", 0, 10_000, "Of two onsets this close, keep the stronger.")
+    float | None, bounded("--min-gap-ms", 0, 10_000, "Of two onsets this close, keep the stronger.")
 ]
 PlotOption = Annotated[
     Path | None, typer.Option("--plot", metavar="PICTURE", help="Also draw a PNG, SVG or PDF.")
