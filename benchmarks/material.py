@@ -86,8 +86,8 @@ def _groove() -> Song:
 
 
 def _read_clip(path: Path) -> Audio:
-    with open_audio(path) as reader:
-        rate = reader.info.sample_rate
-        audio = next(reader.blocks(LONGEST_CLIP_S * rate))
+    reader = open_audio(path)
+    rate = reader.info.sample_rate
+    audio = next(reader.blocks(LONGEST_CLIP_S * rate))
     stereo = audio[[0, min(1, len(audio) - 1)]]
     return np.ascontiguousarray(stereo if rate == RATE else soxr.resample(stereo.T, rate, RATE).T)

@@ -1,13 +1,13 @@
 """How a file is to be written: the `[output]` table of a preset or a mix."""
 
+from pathlib import Path
 from typing import Any
 
 from ..effects.plugin.configurable import Configurable, settings_of
 from ..effects.plugin.parameters import choice, integer, number
 from .atomic import PathLike
-from .audio import default_suffix
 from .audio.encoding import BIT_DEPTHS, MAX_QUALITY, OUTPUT_SUFFIXES
-from .audio.info import MAX_SAMPLE_RATE_HZ, MIN_SAMPLE_RATE_HZ, AudioInfo
+from .audio.info import MAX_SAMPLE_RATE_HZ, MIN_SAMPLE_RATE_HZ
 
 DEFAULT_CEILING_DB = -1.0
 
@@ -45,4 +45,5 @@ class OutputSettings(Configurable):
 
     def suffix_for(self, input_path: PathLike) -> str:
         """The suffix of an output named after `input_path`: `format`, or else its own if we can write it."""
-        return f".{self.format}" if self.format else default_suffix(AudioInfo(0, 0), input_path)
+        suffix = f".{self.format}" if self.format else Path(input_path).suffix
+        return suffix if suffix.lower() in OUTPUT_SUFFIXES else ".wav"

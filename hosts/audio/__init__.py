@@ -6,7 +6,7 @@ Names load on first use, so that the command's help can list formats without imp
 from typing import TYPE_CHECKING
 
 from ...effects.exports import lazy_exports
-from .encoding import Encoding, choose_encoding, default_suffix
+from .encoding import Encoding, choose_encoding
 from .folder import list_audio_files
 from .info import AudioInfo
 
@@ -26,7 +26,6 @@ __all__ = [
     "Resampler",
     "choose_encoding",
     "create_audio",
-    "default_suffix",
     "list_audio_files",
     "open_audio",
 ]

@@ -74,14 +74,6 @@ class Encoding:
         return not self.is_float
 
 
-def default_suffix(info: AudioInfo, path: PathLike) -> str:
-    """The suffix for an output named after the input `path`: its own, if we can write that."""
-    suffix = Path(path).suffix
-    if suffix.lower() in _FORMATS:
-        return suffix
-    return f".{info.container}" if f".{info.container}" in _FORMATS else ".wav"
-
-
 def choose_encoding(
     info: AudioInfo,
     path: PathLike,

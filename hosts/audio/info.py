@@ -28,10 +28,6 @@ class AudioInfo:
     channel_mask: int | None = None
 
     @property
-    def duration_s(self) -> float | None:
-        return None if self.samples is None else self.samples / self.sample_rate
-
-    @property
     def needs_float64(self) -> bool:
         """Whether float32 would round this file's samples."""
         return (self.bit_depth or 0) > (32 if self.is_float else _FLOAT32_PRECISION_BITS)

@@ -16,11 +16,10 @@ class Quantizer:
     Spans that need no rounding get no dither, so silence and untouched PCM stay bit-exact.
     """
 
-    def __init__(self, bit_depth: int, dither: bool, seed: int) -> None:
+    def __init__(self, bit_depth: int) -> None:
         self._full_scale = 2.0 ** (bit_depth - 1)
         self._dtype = np.float64 if bit_depth > 24 else np.float32
-        self._dithers = dither and bit_depth <= MAX_DITHERED_BITS
-        self._seed = seed
+        self._dithers = bit_depth <= MAX_DITHERED_BITS
         self._random: np.random.Generator | None = None
 
     def __call__(self, block: Samples) -> Samples:
@@ -38,7 +37,7 @@ class Quantizer:
         if not needs_rounding.any():
             return
         if self._random is None:
-            self._random = np.random.default_rng(self._seed)
+            self._random = np.random.default_rng(0)
         noise = self._random.random(scaled.shape, np.float32)
         noise -= self._random.random(scaled.shape, np.float32)
         if not needs_rounding.all():

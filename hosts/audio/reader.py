@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -44,12 +44,6 @@ class AudioReader:
             if self.info.samples == 0:
                 raise BadAudio("it is empty: it holds no audio")
         self.notes += (f"{self.path.name}: {note}" for note in notes)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        """Nothing stays open: each pass over the audio opens the file for itself."""
 
     @cached_property
     def metadata(self) -> Metadata:

@@ -23,7 +23,7 @@ _BLOCK_SAMPLES = 32_768
 class AudioWriter:
     """Takes (channels, samples) blocks. Made by `create_audio`.
 
-    `peak` and `clipped_samples` describe what was handed in. `notes` is complete once the file is.
+    `notes` is complete once the file is.
     """
 
     def __init__(
@@ -39,8 +39,6 @@ class AudioWriter:
         self.metadata = metadata
         self.notes = list(encoding.notes)
         self.samples = 0
-        self.clipped_samples = 0
-        self.peak = 0.0
         self.is_discarded = False
         self._temporary = temporary
         self._quantizer = quantizer
@@ -60,10 +58,8 @@ class AudioWriter:
         peak = float(np.maximum(block.max(), -block.min()))
         if not np.isfinite(peak):
             raise UserError(f"cannot write {self.path}: the audio holds non-finite samples (NaN or infinity)")
-        self.peak = max(self.peak, peak)
         self.samples += block.shape[1]
         if peak > 1 and self.encoding.can_clip:
-            self.clipped_samples += int(np.count_nonzero(np.abs(block) > 1))
             block = np.clip(block, -1, 1)
         self._encode(self._regrouper.push(block))
 
@@ -106,13 +102,11 @@ def create_audio(
     metadata: Metadata | None = None,
     force: bool = False,
     inputs: Iterable[PathLike] = (),
-    dither: bool = True,
-    dither_seed: int = 0,
 ) -> Iterator[AudioWriter]:
     """Write a file that takes the name `path` only if the `with` block ends without an error."""
     quantizer = None
     if encoding.bit_depth and not encoding.is_float:
-        quantizer = Quantizer(encoding.bit_depth, dither, dither_seed)
+        quantizer = Quantizer(encoding.bit_depth)
     with suppress(_Discarded), atomic_output(path, force=force, inputs=inputs) as temporary:
         writer = AudioWriter(Path(path), temporary, encoding, metadata, quantizer)
         try:
