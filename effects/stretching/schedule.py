@@ -57,7 +57,7 @@ class _Anchor:
         return self.start + self.shift
 
 
-_NO_HIT = _Anchor(FAR, FAR, 0)
+_NO_HIT = _Anchor(FAR, FAR, 0, before=FAR)
 
 
 class Schedule:
@@ -81,10 +81,10 @@ class Schedule:
     @property
     def oldest_input(self) -> int:
         """No frame still to come is centred before this."""
-        return (
-            min(round(self._map.to_input(self.next_target)), self.next_target - self._anchors[0].shift)
-            - self.reach
-        )
+        past, oldest = self._anchors[0], round(self._map.to_input(self.next_target))
+        if self.next_target <= past.end + past.shift + past.after:
+            oldest = min(oldest, self.next_target - past.shift)
+        return oldest - self.reach
 
     def add(self, hit: Hit) -> None:
         # A point of the map that falls in a hit decides its timing.

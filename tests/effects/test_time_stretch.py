@@ -75,6 +75,24 @@ def test_block_size_does_not_matter(factor, block_samples):
     assert error_db(streamed(effect, audio, RATE, block_samples), effect(audio, RATE)) < -120
 
 
+@settings(max_examples=20)
+@given(st.lists(st.floats(0.015, 0.5), min_size=2, max_size=8), st.floats(0.1, 10), st.booleans())
+def test_any_rhythm_streams_to_the_same_audio(gaps_s, factor, loop):
+    audio = (hits(np.cumsum(gaps_s), 1.5, 8000) + tone(300, 1.5, 8000, 0.03))[None]
+    effect = TransientAwareTimeStretch(stretch_factor=factor, loop=loop)
+    assert error_db(streamed(effect, audio, 8000, 199), effect(audio, 8000)) < -120
+
+
+@pytest.mark.parametrize("factor", [0.5, 4])
+def test_a_stream_with_no_hits_does_not_pile_up_its_input(factor):
+    stream, block = (
+        TransientAwareTimeStretch(stretch_factor=factor).open_stream(8000, 1),
+        tone(100, 1, 8000)[None],
+    )
+    sizes = [len(pickle.dumps(stream)) for _ in range(20) if stream.process(block) is not None]
+    assert sizes[-1] < 1.2 * sizes[4]
+
+
 @pytest.mark.parametrize("factor", [0.1, *FACTORS])
 @pytest.mark.parametrize("gap_s", [0.03, 0.05, 0.11, 0.4])
 def test_every_hit_is_played_once_on_time_and_at_full_level(factor, gap_s):

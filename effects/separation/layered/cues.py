@@ -55,7 +55,9 @@ class CueTracker:
         loudest = np.log(np.maximum(powers[:, :, WHOLE].max(axis=-1), LOWEST_PEAK), dtype=np.float64)
         loudest = np.concatenate([np.broadcast_to(self._log_peak, (1, channels)), loudest])
         log_peaks = np.maximum.accumulate(loudest + fallen) - fallen
-        relative = powers * np.exp(-log_peaks[1:, :, None, None]).astype(np.float32) + np.float32(FLOOR)
+        # A guess can run ahead of any peak heard so far, and must not overflow.
+        peaks = np.exp(log_peaks[1:, :, None, None]).astype(np.float32)
+        relative = np.minimum(powers, peaks * np.float32(1 / RATIO_FLOOR)) / peaks + np.float32(FLOOR)
         before = np.broadcast_to(self._level, (1, channels, BANDS))
         levels = np.concatenate([before, np.log(relative[:, :, WHOLE])])
         self._log_peak, self._level = log_peaks[-1:], levels[-1:]
