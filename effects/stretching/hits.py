@@ -137,7 +137,7 @@ def _find_hits(powers: Floats, first: int, last: int, found: NDArray[np.int64]) 
         beat = _half_height(
             sharp[0 if is_loud else band], cell, reach, _past(ahead, 0 if is_loud else band, cell)
         )
-        found[count] = start, max(start, beat), int(is_loud)
+        found[count, 0], found[count, 1], found[count, 2] = start, max(start, beat), is_loud
         count, cell = count + 1, max(cell + CLUSTER_CELLS, beat + RISE_CELLS)
     return count, cell
 

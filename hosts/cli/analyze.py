@@ -27,7 +27,7 @@ def analyze(
     ],
     as_json: JsonOption = False,
 ) -> None:
-    """Print loudness, loudness range, true peak, crest factor and onset density."""
+    """Print loudness, true peak, crest factor and onset density."""
     from .. import analysis
     from ..audio import list_audio_files
 

@@ -29,7 +29,7 @@ def compare(
     allow_plugins: AllowPluginsOption = False,
     force: ForceOption = False,
 ) -> None:
-    """Write a page that switches between the original and each preset, in step and equally loud."""
+    """Write a page that switches between the original and presets."""
     from ..audition.page import write_page
     from ..builtin_presets import find_preset
     from ..preset import load_preset

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -18,35 +18,38 @@ _FORMATS = [suffix.removeprefix(".") for suffix in OUTPUT_SUFFIXES]
 _SHOWN_LIMITING_DB = 0.05
 
 
-def _option(name: str, metavar: str, help: str, **more: Any) -> Any:
-    return typer.Option(name, metavar=metavar, help=help, rich_help_panel="Output", **more)
-
-
 Tail = Annotated[bool, typer.Option("--tail/--no-tail", help="Let reverb and echoes ring out past the end.")]
-Lufs = Annotated[float | None, _option("--lufs", "LUFS", "Reach this integrated loudness, such as -14.")]
+Lufs = Annotated[
+    float | None, typer.Option("--lufs", metavar="LUFS", help="Reach this integrated loudness, such as -14.")
+]
 TruePeak = Annotated[
     float | None,
-    _option("--true-peak", "DBTP", "Limit true peaks to this ceiling. -1 if only --lufs is given."),
+    typer.Option(
+        "--true-peak", metavar="DBTP", help="Limit true peaks to this ceiling. -1 if only --lufs is given."
+    ),
 ]
 BitDepth = Annotated[
     str | None,
-    _option(
+    typer.Option(
         "--bit-depth",
-        "DEPTH",
-        f"{', '.join(BIT_DEPTHS)}. The input's, unless given.",
+        metavar="DEPTH",
+        help=f"One of {', '.join(BIT_DEPTHS)}.",
         autocompletion=lambda: list(BIT_DEPTHS),
     ),
 ]
-SampleRate = Annotated[int | None, _option("--sample-rate", "HZ", "Resample. The input's, unless given.")]
+SampleRate = Annotated[int | None, typer.Option("--sample-rate", metavar="HZ", help="Resample to this rate.")]
 Quality = Annotated[
-    float | None, _option("--quality", f"0-{MAX_QUALITY}", "For lossy formats; higher is better and larger.")
+    float | None,
+    typer.Option(
+        "--quality", metavar=f"0-{MAX_QUALITY}", help="For lossy formats; higher is better and larger."
+    ),
 ]
 Format = Annotated[
     str | None,
-    _option(
+    typer.Option(
         "--format",
-        "SUFFIX",
-        "For files written into a folder: wav, aiff, flac, mp3, ogg, opus or m4a. The input's, unless given.",
+        metavar="SUFFIX",
+        help="For files written into a folder: wav, aiff, flac, mp3, ogg, opus or m4a.",
         autocompletion=lambda: _FORMATS,
     ),
 ]

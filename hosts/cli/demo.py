@@ -15,7 +15,7 @@ def demo(
     allow_plugins: AllowPluginsOption = False,
     force: ForceOption = False,
 ) -> None:
-    """Synthesise a groove, render it through a preset, and write a page to compare the two."""
+    """Render a synthesised groove, with a page to hear the change."""
     from ..atomic import check_output
     from ..audition.page import write_page
     from ..deliver import deliver

@@ -23,7 +23,7 @@ def effects(
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """List the effects that presets can use, with parameters, units and ranges."""
+    """List the effects, with their parameters, units and ranges."""
     from ..preset.catalog import effect_names, single_effect_name
 
     described = {name: _describe(name) for name in ([single_effect_name(name)] if name else effect_names())}

@@ -40,6 +40,7 @@ def build_app(arguments: Sequence[str] = ()) -> typer.Typer:
         callback=_root,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
+        rich_markup_mode=None,  # Its boxes squeeze the help into a narrow column.
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     # Declaring only the command that was asked for keeps start-up short.

@@ -31,7 +31,7 @@ def mix(
     allow_plugins: AllowPluginsOption = False,
     force: ForceOption = False,
 ) -> None:
-    """Render a multitrack mix: tracks, buses, sends, automation and a master."""
+    """Render a multitrack mix, with buses, sends and automation."""
     from ..mixing.bounce import bounce
     from ..mixing.reading import read_mix
     from ..mixing.starter import init_mix

@@ -37,7 +37,7 @@ def onsets(
     min_gap_ms: MinGapOption = None,
     force: ForceOption = False,
 ) -> None:
-    """Print when each note or hit starts, in seconds, or write labels or MIDI."""
+    """Print when each note or hit starts, or write labels or MIDI."""
     from ...effects.detection.methods import get_method
     from ..atomic import check_output, write_bytes
     from ..audio import open_audio

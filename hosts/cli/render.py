@@ -1,7 +1,7 @@
 """`transientfx render`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -22,10 +22,6 @@ from .delivery import (
 from .options import AllowPluginsOption, ForceOption, PresetOption, SetOption, output_option
 
 
-def _batch_option(name: str, help: str, **more: Any) -> Any:
-    return typer.Option(name, help=help, rich_help_panel="Batches", **more)
-
-
 def render(
     inputs: Annotated[
         list[Path], typer.Argument(help="Audio files, or folders of them.", show_default=False)
@@ -40,12 +36,18 @@ def render(
     sample_rate: SampleRate = None,
     quality: Quality = None,
     format: Format = None,
-    album: Annotated[bool, _batch_option("--album", "Give all files one common gain.")] = False,
-    jobs: Annotated[int | None, _batch_option("--jobs", "Files at a time; one for each core.", min=1)] = None,
-    resume: Annotated[bool, _batch_option("--resume", "Redo only what is missing or out of date.")] = False,
-    report: Annotated[Path | None, _batch_option("--report", "Write a JSON report.", metavar="FILE")] = None,
+    album: Annotated[bool, typer.Option("--album", help="Give all files one common gain.")] = False,
+    jobs: Annotated[
+        int | None, typer.Option("--jobs", help="Files at a time; one for each core.", min=1, metavar="N")
+    ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Redo only what is missing or out of date.")
+    ] = False,
+    report: Annotated[
+        Path | None, typer.Option("--report", help="Write a JSON report.", metavar="FILE")
+    ] = None,
     scheduler: Annotated[
-        str | None, _batch_option("--scheduler", "Run on a Dask cluster.", metavar="ADDRESS")
+        str | None, typer.Option("--scheduler", help="Run on a Dask cluster.", metavar="ADDRESS")
     ] = None,
     allow_plugins: AllowPluginsOption = False,
     force: ForceOption = False,

@@ -34,7 +34,7 @@ def split(
     format: Format = None,
     force: ForceOption = False,
 ) -> None:
-    """Write a file's transient and steady parts, which sum to it, as float WAV unless told otherwise."""
+    """Write a file's transient and steady parts, which sum to it."""
     from ...effects import TSSplitter
     from ..splitting import split_file
 
