@@ -28,6 +28,7 @@ AFTER_CELLS = PEAK_REACH_CELLS + 2 * RISE_CELLS
 LONGEST_ATTACK_MS = AFTER_CELLS * CELL_MS
 LEAST_RISE = 2.5  # in power, over the highest of the recent past
 LOUD_RISE = 5.0
+BRIEF_SHARE = 0.2
 PAUSE_SHARE = 0.02
 MASKED_SHARE = 1e-5  # of the whole power; a band below this is rounding noise
 ATTACK_SHARE = 0.25  # of the power that a hit adds: half its height, which is when it is heard
@@ -39,6 +40,7 @@ class Hit(NamedTuple):
     start: int
     beat: int
     is_loud: bool  # whether it raises the whole sound, or only its top
+    is_brief: bool  # whether it has mostly died away after PEAK_REACH_CELLS
 
 
 class HitFinder:
@@ -67,14 +69,12 @@ class HitFinder:
         judged = powers.shape[1] - BEFORE_CELLS - AFTER_CELLS
         if judged <= 0:
             return []
-        found = np.empty((judged // CLUSTER_CELLS + 1, 3), np.int64)
+        found = np.empty((judged // CLUSTER_CELLS + 1, 4), np.int64)
         count, end = _find_hits(powers, BEFORE_CELLS + self._resting_cells, BEFORE_CELLS + judged, found)
         places = (found[:count, :2] - BEFORE_CELLS + self._next_cell) * self._cell
         self._powers, self._resting_cells = powers[:, judged:], end - BEFORE_CELLS - judged
         self._next_cell += judged
-        return [
-            Hit(start, beat, bool(row[2])) for (start, beat), row in zip(places.tolist(), found, strict=False)
-        ]
+        return list(map(Hit, *places.T.tolist(), *found[:count, 2:].T.astype(bool).tolist()))
 
     def flush(self) -> list[Hit]:
         """Return the hits that are left. An abrupt end is none."""
@@ -132,12 +132,15 @@ def _find_hits(powers: Floats, first: int, last: int, found: NDArray[np.int64]) 
         start, threshold = cell, ahead[band, cell]
         while start < cell + RISE_CELLS - 1 and powers[band, start] < threshold:
             start += 1
-        is_loud = ahead[0, cell : cell + PEAK_REACH_CELLS].max() > LOUD_RISE * _past(ahead, 0, cell)
-        reach = PEAK_REACH_CELLS if is_loud else CLUSTER_CELLS
-        beat = _half_height(
-            sharp[0 if is_loud else band], cell, reach, _past(ahead, 0 if is_loud else band, cell)
-        )
-        found[count, 0], found[count, 1], found[count, 2] = start, max(start, beat), is_loud
+        past, peak = _past(ahead, 0, cell), ahead[0, cell : cell + PEAK_REACH_CELLS].max()
+        is_loud = peak > LOUD_RISE * past
+        if is_loud:
+            beat = _half_height(sharp[0], cell, PEAK_REACH_CELLS, past)
+        else:
+            beat = _half_height(sharp[band], cell, CLUSTER_CELLS, _past(ahead, band, cell))
+        left = ahead[0, cell + PEAK_REACH_CELLS - RISE_CELLS : cell + PEAK_REACH_CELLS + RISE_CELLS].max()
+        found[count, 0], found[count, 1] = start, max(start, beat)
+        found[count, 2], found[count, 3] = is_loud, left - past < BRIEF_SHARE * (peak - past)
         count, cell = count + 1, max(cell + CLUSTER_CELLS, beat + RISE_CELLS)
     return count, cell
 

@@ -14,7 +14,8 @@ from ..dsp.arrays import ms_to_samples
 from .hits import LONGEST_ATTACK_MS, Hit
 from .time_map import TimeMap
 
-BEFORE_MS, AFTER_MS = 35.0, 45.0  # unstretched on each side of an attack
+BEFORE_MS, AFTER_MS = 35.0, 60.0  # unstretched on each side of an attack: a brief hit is kept whole
+RINGING_MS = 40.0  # after one that rings on, and so must be stretched in any case
 FAINT_MS = 15.0  # the same for a hit that raises only the top, so that the notes under it keep their time
 GAP_SHARE = 0.35  # the most of the time between two hits that either may keep unstretched
 LEAST_FRAMES_IN_A_GAP = 4
@@ -63,8 +64,8 @@ _NO_HIT = _Anchor(FAR, FAR, 0, before=FAR)
 class Schedule:
     def __init__(self, sample_rate: float, time_map: TimeMap, size: int, hop: int, loop: bool) -> None:
         self._map, self._half, self._hop = time_map, size // 2, hop
-        self._before, self._after, self._faint, self._fade = (
-            ms_to_samples(ms, sample_rate) for ms in (BEFORE_MS, AFTER_MS, FAINT_MS, FADE_MS)
+        self._before, self._after, self._ringing, self._faint, self._fade = (
+            ms_to_samples(ms, sample_rate) for ms in (BEFORE_MS, AFTER_MS, RINGING_MS, FAINT_MS, FADE_MS)
         )
         self._before_end = ms_to_samples(LOOP_END_MS, sample_rate) if loop else self._before
         self._least_gap, self._roll_gap = (
@@ -90,7 +91,8 @@ class Schedule:
         # A point of the map that falls in a hit decides its timing.
         points = self._map.points_between(hit.start - self._fade, hit.beat + self._fade)
         moment = min(points, key=lambda point: abs(point - hit.beat), default=hit.beat)
-        shape = (self._before, self._after, 0) if hit.is_loud else (self._faint, self._faint, self._top_bin)
+        after = self._after if hit.is_brief else self._ringing
+        shape = (self._before, after, 0) if hit.is_loud else (self._faint, self._faint, self._top_bin)
         anchor = _Anchor(hit.start, hit.beat, round(self._map.to_output(moment) - moment), *shape)
         last = self._anchors[-1]
         in_input, in_output = _gaps(last, anchor)

@@ -132,7 +132,7 @@ def test_a_dask_cluster_survives_the_death_of_a_worker(cli):
         with Client(scheduler_file="cluster.json", timeout=90) as client:
             client.wait_for_workers(2, timeout=90)
             address = client.scheduler.address
-        options = ["--set", "Gain.gain_db=-3", "--format", "mp3"]
+        options = [*PUNCH, "--format", "mp3"]
         batch = start("render", "in", *options, "-o", "out", "--scheduler", address)
         stack.callback(batch.kill)
         # Two drafts at once mean that both workers are writing.
