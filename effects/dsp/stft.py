@@ -5,8 +5,10 @@ depend on how the input is cut into blocks, and frame `i` is centred on `(i + 1)
 """
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from .arrays import Audio, Floats, Spectra, silence
@@ -104,6 +106,13 @@ class OverlapAdd:
         return total[:, :count].reshape(channels, -1)
 
 
+class SomeFrames(NamedTuple):
+    """A batch that is silent but for the frames `where`, and so needs fewer inverse FFTs."""
+
+    where: NDArray[np.bool_]
+    spectra: Spectra
+
+
 class StftProcessor:
     """A processor that edits spectra through one hook.
 
@@ -117,7 +126,7 @@ class StftProcessor:
         channels: int,
         window: Floats,
         hop: int,
-        edit: Callable[[Spectra], Spectra],
+        edit: Callable[[Spectra], Spectra | SomeFrames],
         *,
         lookahead_frames: int = 0,
         synthesis_shape: Floats | None = None,
@@ -132,6 +141,11 @@ class StftProcessor:
 
     def process(self, block: Audio) -> Audio:
         for spectra in self._analyzer.push(block):
-            frames = inverse(self._edit(spectra), self._size)
+            edited = self._edit(spectra)
+            if isinstance(edited, SomeFrames):
+                frames = np.zeros((*spectra.shape[:2], self._size), np.float32)
+                frames[edited.where] = inverse(edited.spectra, self._size)
+            else:
+                frames = inverse(edited, self._size)
             self._ready.push(self._adder.push(frames[:, :, -self._kept :]))
         return self._ready.pop(block.shape[1])

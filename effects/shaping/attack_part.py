@@ -9,6 +9,7 @@ import numpy as np
 
 from ..dsp.arrays import Floats, Spectra, power_of
 from ..dsp.buffers import FrameHistory
+from ..dsp.stft import SomeFrames
 from .follower import Follower
 from .frames import TINY, FrameGrid, link
 
@@ -39,7 +40,7 @@ class HeldPartials:
     def predict(self, spectra: Spectra, envelope: Floats) -> tuple[Spectra, Floats]:
         """Return the prediction, and the share of the power in each bin that it is likely to miss."""
         frames = len(spectra)
-        calm = np.broadcast_to(1 - envelope, (*spectra.shape[:2], 1))
+        calm = (1 - envelope).repeat(spectra.shape[1] // envelope.shape[1], axis=1)
         # `turn` is the mean factor over the lag: its angle the phase advance, its size the predictability.
         joined = self._spectra.extend(spectra)
         power = power_of(joined) + TINY * TINY
@@ -59,22 +60,26 @@ class AttackPart:
         self._background = Follower(np.maximum)
         self._partials = HeldPartials(grid)
 
-    def extract(self, spectra: Spectra, power: Floats, earlier: Floats, envelope: Floats) -> Spectra:
+    def extract(self, spectra: Spectra, power: Floats, earlier: Floats, envelope: Floats) -> SomeFrames:
         """Return the attacks. `earlier` is the root of `power`, delayed past the start of an attack."""
         low, linked = self._low, power.shape[1] == 1
         fade = self._fade + (self._creep - self._fade) * envelope
         background = self._background.follow(earlier * (1 - envelope) + TINY, fade)
-        unwanted = np.square(background)
-        attack: Spectra = spectra * (envelope * _mask(power, unwanted))
-
         prediction, unpredicted = self._partials.predict(spectra[low], envelope)
-        if envelope.any():
-            # A prediction louder than the background has taken in some of an attack.
-            prediction *= background[low] / np.maximum(np.abs(prediction), background[low])
-            residual = spectra[low] - prediction
-            mask = _mask(link(power_of(residual), linked), link(unpredicted, linked) * unwanted[low])
-            attack[low] = residual * (envelope * mask)
-        return attack
+
+        where = np.asarray(envelope.any(axis=(1, 2)))
+        attack = spectra[where]
+        if not len(attack):
+            return SomeFrames(where, attack)
+        envelope, background, prediction = envelope[where], background[where], prediction[where]
+        unwanted = np.square(background)
+        # A prediction louder than the background has taken in some of an attack.
+        prediction *= background[low] / np.maximum(np.abs(prediction), background[low])
+        residual = attack[low] - prediction
+        mask = _mask(link(power_of(residual), linked), link(unpredicted[where], linked) * unwanted[low])
+        attack *= envelope * _mask(power[where], unwanted)
+        attack[low] = residual * (envelope * mask)
+        return SomeFrames(where, attack)
 
 
 def _mask(power: Floats, unwanted_power: Floats) -> Floats:

@@ -30,5 +30,7 @@ class BandCurve:
 
     def sloped_db(self, overall_db: float, bands_db: Sequence[float]) -> Floats:
         """Return the amount at each frequency, sloping between band centres, since steps would ring."""
+        if len(bands_db) == 1:
+            return np.full(len(self._places), overall_db + bands_db[0], np.float32)
         centres = (np.arange(len(bands_db)) + 0.5) / len(bands_db)
         return np.asarray(overall_db + np.interp(self._places, centres, bands_db), np.float32)

@@ -23,12 +23,15 @@ class Follower:
 
     def follow(self, drive: NDArray[Any], keep: NDArray[Any] | np.float32) -> NDArray[Any]:
         combine, lag, frames = self._combine, self._lag, len(drive)
-        followed = np.empty((lag + frames, *drive.shape[1:]), drive.dtype)
+        # Frames within one lag do not depend on each other, so each step takes that many.
+        followed = np.zeros((lag - frames // -lag * lag, *drive.shape[1:]), drive.dtype)
         newly_linked = self._last.shape[1] > drive.shape[1]
         followed[:lag] = self._last.mean(axis=1, keepdims=True) if newly_linked else self._last
-        keeps = np.empty_like(drive)  # rows of one shape and type take numpy's quickest path
-        keeps[:] = keep
-        for before, now, driven, kept in zip(followed, followed[lag:], drive, keeps, strict=False):
-            combine(np.multiply(before, kept, now), driven, out=now)
-        self._last = followed[frames:].copy()
-        return followed[lag:]
+        followed[lag : lag + frames] = drive
+        keeps = np.zeros_like(followed[lag:])  # rows of one shape and type take numpy's quickest path
+        keeps[:frames] = keep
+        steps = list(followed.reshape(len(followed) // lag, -1))
+        for before, now, kept in zip(steps, steps[1:], keeps.reshape(len(steps) - 1, -1), strict=False):
+            combine(np.multiply(before, kept, kept), now, out=now)
+        self._last = followed[frames : frames + lag].copy()
+        return followed[lag : lag + frames]

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..dsp.arrays import Spectra, power_of
 from ..dsp.buffers import FrameHistory
+from ..dsp.stft import SomeFrames
 from .attack_envelope import PAST_LAG_MS, AttackEnvelope
 from .attack_part import AttackPart
 from .bands import NEPERS_PER_DB, BandCurve
@@ -32,7 +33,7 @@ class PredictiveMethod:
         self._attack_curve = BandCurve(grid.frequencies_hz)
         self._sustain_curve = BandCurve(grid.frequencies_hz)
 
-    def change(self, spectra: Spectra) -> Spectra:
+    def change(self, spectra: Spectra) -> Spectra | SomeFrames:
         """Return what must be added to `spectra` to shape them."""
         settings, frames = self._settings, len(spectra)
         attack_db = self._attack_curve.sloped_db(settings.attack_db, settings.attack_bands_db)
@@ -42,14 +43,16 @@ class PredictiveMethod:
         recent = np.sqrt(recent_power)
         power, magnitudes, earlier = recent_power[-frames:], recent[-frames:], recent[:frames]
         envelope = self._envelope.follow(magnitudes, earlier, settings.sensitivity, settings.attack_ms)
-        attack = self._attacks.extract(spectra, power, earlier, envelope)
-
-        change: Spectra = attack * np.expm1(NEPERS_PER_DB * attack_db)
+        where, attack = self._attacks.extract(spectra, power, earlier, envelope)
+        attack_change = np.expm1(NEPERS_PER_DB * attack_db)
         if not sustain_db.any():
             self._tails = None  # A new one starts at no gain, so switching on does not click.
-        else:
-            self._tails = self._tails or TailPart(self.grid)
-            tail_weights = self._tails.weights(power, float(sustain_db.max()))
-            tail_weights *= NEPERS_PER_DB * sustain_db
-            change += (spectra - attack) * (np.exp(tail_weights) - 1)
-        return change
+            return SomeFrames(where, attack * attack_change)
+
+        self._tails = self._tails or TailPart(self.grid)
+        tail_change = (
+            np.exp(self._tails.weights(power, float(sustain_db.max())) * (NEPERS_PER_DB * sustain_db)) - 1
+        )
+        spectra *= tail_change
+        spectra[where] += attack * (attack_change - tail_change[where])
+        return spectra

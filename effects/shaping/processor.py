@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Protocol
 from ..dsp.arrays import Audio, Spectra
 from ..dsp.buffers import Delay
 from ..dsp.ramp import Ramp
-from ..dsp.stft import StftProcessor
+from ..dsp.stft import SomeFrames, StftProcessor
 from .frames import FrameGrid
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ class Method(Protocol):
     grid: FrameGrid
     lookahead_frames: int
 
-    def change(self, spectra: Spectra) -> Spectra:
+    def change(self, spectra: Spectra) -> Spectra | SomeFrames:
         """Return what must be added to the spectra to shape them, `lookahead_frames` late."""
         ...
 
