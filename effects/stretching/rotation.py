@@ -134,17 +134,21 @@ def _continue_peaks(played: Spectra, earlier: Spectra, power: Floats) -> Spectra
         last, read = played[channel], earlier[channel]
         for k in range(len(turns)):
             turns[k] += last[k] * read[k].conjugate()
-    first = 0
-    while first < len(turns):
-        peak, end = _peak_from(power, first)
-        total = 0j
-        for k in range(first, end):
-            total += turns[k]
-        size = np.sqrt(total.real * total.real + total.imag * total.imag)
-        turn = complex(total.real / size, total.imag / size) if size > 0 and peak > 0 else 1 + 0j
-        for k in range(first, end):
-            turns[k] = turn
-        first = end
+    # Numbering the peaks takes no branches, which noise would make the processor guess wrong.
+    peak_of, totals, peak = np.zeros(len(power), np.uint32), np.zeros(len(power), np.complex64), 0
+    for k in range(2, len(power)):
+        peak += (power[k] >= power[k - 1]) & (power[k - 1] < power[k - 2])
+        peak_of[k] = peak
+    for k in range(len(power)):
+        totals[peak_of[k]] += turns[k]
+    for index in range(peak + 1):
+        real, imaginary = np.float64(totals[index].real), np.float64(totals[index].imag)
+        size = np.sqrt(real * real + imaginary * imaginary)
+        totals[index] = complex(real / size, imaginary / size) if size > 0 else 1
+    if power[1] < power[0]:  # An offset has no phase to turn.
+        totals[0] = 1
+    for k in range(len(power)):
+        turns[k] = totals[peak_of[k]]
     return turns
 
 
