@@ -89,5 +89,9 @@ def _read_clip(path: Path) -> Audio:
     reader = open_audio(path)
     rate = reader.info.sample_rate
     audio = next(reader.blocks(LONGEST_CLIP_S * rate))
-    stereo = audio[[0, min(1, len(audio) - 1)]]
-    return np.ascontiguousarray(stereo if rate == RATE else soxr.resample(stereo.T, rate, RATE).T)
+    return at_rate(audio[[0, min(1, len(audio) - 1)]], rate)
+
+
+def at_rate(audio: Audio, sample_rate: float) -> Audio:
+    """Return `audio` at `RATE`."""
+    return np.ascontiguousarray(audio if sample_rate == RATE else soxr.resample(audio.T, sample_rate, RATE).T)

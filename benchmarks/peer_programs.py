@@ -2,9 +2,9 @@
 
 This file runs alone, so that the peers may live in an environment of their own:
 
-    python peer_programs.py NAME SETTINGS_JSON IN.npy OUT.npy RUNS
+    python peer_programs.py NAME SETTINGS_JSON IN.npz OUT.npz RUNS
 
-It prints the least processor time of the runs, or exits with `NOT_INSTALLED`.
+It runs on each array of IN, and prints the least processor time of the runs, or exits with `NOT_INSTALLED`.
 """
 
 import json
@@ -85,14 +85,14 @@ def processor_seconds() -> float:
 
 
 def main(name: str, settings_json: str, input_path: str, output_path: str, runs: str) -> None:
-    program, settings, audio = PROGRAMS[name], json.loads(settings_json), np.load(input_path)
-    program(audio[:, :RATE].copy(), **settings)
+    program, settings, clips = PROGRAMS[name], json.loads(settings_json), list(np.load(input_path).values())
+    program(clips[0][:, :RATE].copy(), **settings)
     times_s = []
     for _ in range(int(runs)):
         start = processor_seconds()
-        output = program(audio, **settings)
+        outputs = [program(clip, **settings) for clip in clips]
         times_s.append(processor_seconds() - start)
-    np.save(output_path, output)
+    np.savez(output_path, *outputs)
     print(min(times_s))
 
 

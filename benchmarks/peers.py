@@ -19,23 +19,24 @@ class PeerMissingError(Exception):
 
 @dataclass(frozen=True)
 class PeerRun:
-    output: peer_programs.Array
+    outputs: list[peer_programs.Array]
     seconds: float
 
 
 class Peers:
     def __init__(self, peer_python: str, scratch: Path) -> None:
         self._pythons = dict.fromkeys([peer_python, sys.executable])
-        self._input, self._output = scratch / "peer-input.npy", scratch / "peer-output.npy"
+        self._input, self._output = scratch / "peer-input.npz", scratch / "peer-output.npz"
 
-    def run(self, name: str, audio: Audio, *, runs: int = 1, **settings: float) -> PeerRun:
-        np.save(self._input, np.ascontiguousarray(audio))
+    def run(self, name: str, *clips: Audio, runs: int = 1, **settings: float) -> PeerRun:
+        np.savez(self._input, *map(np.ascontiguousarray, clips))
         arguments = [name, json.dumps(settings), str(self._input), str(self._output), str(runs)]
         for python in self._pythons:
             command = [python, "-P", peer_programs.__file__, *arguments]
             done = subprocess.run(command, capture_output=True, text=True, check=False)
             if done.returncode == 0:
-                return PeerRun(np.load(self._output), float(done.stdout.split()[-1]))
+                with np.load(self._output) as outputs:
+                    return PeerRun(list(outputs.values()), float(done.stdout.split()[-1]))
             if done.returncode != peer_programs.NOT_INSTALLED:
                 raise RuntimeError(f"{name} failed:\n{done.stderr}")
         print(f"{name} was not measured: {done.stderr.strip()}", file=sys.stderr)

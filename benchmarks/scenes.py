@@ -30,6 +30,12 @@ def held_chord(samples: int, rng: np.random.Generator, vibrato_cents: float = 0)
     return np.asarray(chord * SCENE_RMS / chord.std(), np.float32)
 
 
+def held_note(samples: int, harmonics_hz: NDArray[np.float64]) -> Floats:
+    """Return a sawtooth-like note near `SCENE_RMS`, whose harmonics never change in level."""
+    cycles = harmonics_hz[:, None] * np.arange(samples) / RATE
+    return np.asarray(SCENE_RMS * (harmonics_hz[0] / harmonics_hz) @ np.sin(2 * np.pi * cycles), np.float32)
+
+
 def dry_hits(samples: int, rng: np.random.Generator) -> tuple[Floats, NDArray[np.float64]]:
     """Return short hits of random pitch and noisiness over silence, and their exact starts in seconds."""
     clock_s = np.arange(round(HIT_S * RATE)) / RATE

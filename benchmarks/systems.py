@@ -42,7 +42,7 @@ def plugins() -> dict[str, Any]:
 
 
 def peer(bench: Bench, program: str, **fixed: float) -> System:
-    return lambda audio, **settings: bench.peers.run(program, audio, runs=1, **fixed, **settings).output
+    return lambda audio, **settings: bench.peers.run(program, audio, runs=1, **fixed, **settings).outputs[0]
 
 
 def ours(effect: Any) -> Callable[[Audio], Any]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 
-from transientfx.effects import TransientAwareTimeStretch, detect_onsets
+from transientfx.effects import TransientAwareTimeStretch
 
 from ..bench import Bench
 from ..material import RATE
@@ -17,8 +17,6 @@ PEERS = {
     "Calf Transient Designer, through ffmpeg": ("calf", {"attack_boost": CALF_BOOST}),
     "librosa HPSS": ("librosa_hpss", {}),
     **{name: (program, settings | {"factor": FACTOR}) for name, (program, settings) in STRETCH_PEERS.items()},
-    "librosa onsets": ("librosa_onsets", {}),
-    "aubio onsets": ("aubio_onsets", {}),
 }
 
 
@@ -26,7 +24,6 @@ def run(bench: Bench) -> Iterator[Table]:
     audio = bench.material.looped(bench.size(40, quick=2))
     jobs: dict[str, Job] = {name: ours(effect) for name, effect in plugins().items()}
     jobs["TransientAwareTimeStretch"] = ours(TransientAwareTimeStretch(stretch_factor=FACTOR))
-    jobs["detect_onsets"] = lambda audio: detect_onsets(audio, RATE)
     rows: list[list[str | float]] = []
 
     def add(name: str, seconds: float) -> None:

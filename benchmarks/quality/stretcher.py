@@ -6,18 +6,19 @@ import numpy as np
 from scipy import ndimage
 
 from transientfx.effects import TransientAwareTimeStretch
-from transientfx.effects.dsp.arrays import Audio
+from transientfx.effects.dsp.arrays import Audio, Floats
 from transientfx.effects.dsp.stft import forward, hann
 
 from ..bench import Bench
 from ..material import RATE
 from ..report import Table
-from ..scenes import energy_db
+from ..scenes import HIT_S, dry_hits, energy_db, held_note
 from ..systems import STRETCH_PEERS, System, peer, rows_of
 
 MS = RATE // 1000
 CLEAR_HIT_DB = -25
 FRAME = 4096
+NOTE_BINS = 8 * np.arange(1, 25)  # 24 harmonics of 86 Hz, each in the middle of a bin
 
 
 def describe_hit(power: Audio, near: int) -> tuple[int, float, float]:
@@ -57,12 +58,28 @@ def music_errors(music: Audio, output: Audio, factor: float) -> list[float]:
     return [energy_db(made - wanted, wanted), abs(widths_db[1] - widths_db[0])]
 
 
+def wobble_db(audio: Floats) -> float:
+    """Return the standard deviation over time of the note's harmonics' levels, averaged over them."""
+    frames = np.lib.stride_tricks.sliding_window_view(audio[RATE:-RATE], FRAME)[:: FRAME // 4]
+    return float(np.std(20 * np.log10(np.abs(forward(frames * hann(FRAME))[:, NOTE_BINS])), axis=0).mean())
+
+
 def run(bench: Bench) -> Iterator[Table]:
     factors = bench.size([0.5, 0.8, 1.25], quick=[1.25])
     stereo = [clip for clip in bench.material.music if not np.array_equal(*clip)] or bench.material.music
 
+    dry, starts_s = dry_hits(bench.size(20, quick=4) * RATE, np.random.default_rng(bench.seed))
+    harmonics_hz = NOTE_BINS * RATE / FRAME
+    scene = np.stack([dry + held_note(len(dry), harmonics_hz)] * 2)
+
+    def flawless(factor: float) -> Floats:
+        audio, length = held_note(round(len(dry) / factor), harmonics_hz), round(HIT_S * RATE)
+        for start in np.rint(starts_s * RATE).astype(int):
+            audio[round(start / factor) :][:length] += dry[start:][:length]
+        return audio
+
     def measure(stretch: System) -> list[float]:
-        hits, music = [], []
+        hits, music, wobbles = [], [], []
         for factor in factors:
             for song in bench.material.songs:
                 times_s = [
@@ -70,9 +87,11 @@ def run(bench: Bench) -> Iterator[Table]:
                 ]
                 hits += list(hit_errors(song.drums, stretch(song.drums, factor=factor), times_s, factor))
             music += [music_errors(clip, stretch(clip, factor=factor), factor) for clip in stereo]
+            wobbles.append(wobble_db(stretch(scene, factor=factor)[0]))
         return [
             float(np.percentile(np.array(hits)[:, 0], 95)),
             *np.mean(hits, axis=0)[1:],
+            float(np.mean(wobbles)),
             *np.mean(music, axis=0),
         ]
 
@@ -89,12 +108,15 @@ def run(bench: Bench) -> Iterator[Table]:
             "hit timing, ms",
             "peak error, dB",
             "added pre-echo, dB",
+            "wobble, dB",
             "spectral error, dB",
             "width change, dB",
         ),
         rows_of(systems, measure),
         f"At factors of {', '.join(map(str, factors))}. The first three are for drum hits that stand 25 dB "
         "clear of what precedes them: the 95th percentile of the timing error at half height, and means. "
+        "Wobble is the standard deviation of a held note's harmonics under synthetic hits; the hits alone, "
+        f"moved whole over an untouched note, give {np.mean([wobble_db(flawless(f)) for f in factors]):.2f}. "
         "The last two are for stereo music: the error in 93 ms magnitude spectra, and the change in the "
         "ratio of side to middle.",
     )

@@ -67,7 +67,7 @@ def draw_stretched_hit(peer_python: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         peers = Peers(peer_python, Path(folder))
         for name, (program, settings) in STRETCH_PEERS.items():
-            outputs[name] = peers.run(program, drums, runs=1, factor=factor, **settings).output
+            outputs[name] = peers.run(program, drums, runs=1, factor=factor, **settings).outputs[0]
     picture, rows = style.figure(len(outputs) + 1, row_inches=0.95, sharex=True, sharey=True)
     style.waveform(rows[0], excerpt(drums, hit_s - 0.06, 0.2), RATE, style.INPUT)
     for axes, output in zip(rows[1:], outputs.values(), strict=True):

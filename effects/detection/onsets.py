@@ -10,7 +10,7 @@ from ..plugin.layout import Layout
 from .methods import DEFAULT_METHOD
 from .stream import OnsetStream, Times
 
-BLOCK_SAMPLES = 1 << 17  # a detector has only 100 frames a second, so its blocks must be long to be quick
+BLOCK_SAMPLES = 1 << 18  # a detector has only 100 frames a second, so its blocks must be long to be quick
 
 
 class OnsetDetector:
