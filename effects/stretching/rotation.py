@@ -12,15 +12,12 @@ from numpy.typing import NDArray
 
 from ..dsp.arrays import Floats, Spectra
 from ..dsp.jit import kernel
+from .held import HELD_FLICKER, HELD_RANGE, HELD_REACH_BINS, carry_partials, note_partials
 from .schedule import Frame
 
 BAND_RISE = 3.5  # in power, over the level before the hit
 BAND_REACH_BINS, BAND_REACH_SHARE = 3, 0.1  # single bins of noise rise by chance, so bands are judged
-# A held partial keeps its turn under a hit, unless the hit is loud enough there to hide a jump.
-HELD_RISE = 8.0
-HELD_FLICKER = 0.08  # a partial's power changes by less than this share in one hop; that of noise by 0.35
 STILL_FLICKER = 0.15  # a bin this steady keeps its turn while a hit passes, since the hit would mislead it
-HELD_REACH_BINS = 2  # the window's main lobe
 FLICKER_PACE = 0.4
 LEAST_FLICKER = np.float32(1e-9)  # or it would fade into denormal numbers, which are slow
 TINY = np.float32(1e-30)
@@ -33,7 +30,8 @@ class Rotator:
         self._played = np.zeros((key_channels, bins), np.complex64)
         self._turns = np.ones(bins, np.complex64)
         self._power_calm_and_flicker = np.repeat(np.array([[0], [0], [1]], np.float32), bins, axis=1)
-        self._hit = self._shift = 0
+        self._partials = np.zeros((2, bins), np.float32)
+        self._hit = self._shift = self._hits_since_clear = 0
 
     def rotate(self, spectra: Spectra, earlier: Spectra, frames: Sequence[Frame]) -> NDArray[np.bool_]:
         """Turn `spectra` in place, and return which bins of each frame must keep their waveform.
@@ -44,16 +42,23 @@ class Rotator:
         for spectrum, before, frame, is_risen in zip(spectra, earlier, frames, are_risen, strict=True):
             shift, is_calm = frame.target - frame.source, frame.hit < 0
             is_risen[frame.roll_from_bin :] = True
+            is_clear, is_new_hit = is_calm and not frame.in_wake, frame.hit != self._hit
+            self._hits_since_clear = 0 if is_clear else self._hits_since_clear + (is_new_hit and not is_calm)
+            if self._hits_since_clear > 1:  # What was held before a run of hits may be long gone.
+                self._partials[0] = 0
             _rotate(
                 spectrum,
                 before,
                 self._played,
                 self._turns,
                 self._power_calm_and_flicker,
+                self._partials,
                 is_risen,
                 is_calm,
-                frame.hit != self._hit,
-                shift == self._shift and not is_calm,
+                is_clear,
+                is_new_hit,
+                frame.hop,
+                shift - self._shift,
                 frame.closing,
             )
             self._hit, self._shift = frame.hit, shift
@@ -67,10 +72,13 @@ def _rotate(
     played: Spectra,
     turns: Spectra,
     levels: Floats,
+    partials: Floats,
     is_risen: NDArray[np.bool_],
     is_calm: bool,
+    is_clear: bool,
     is_new_hit: bool,
-    is_unstretched: bool,
+    hop: int,
+    slip: int,
     closing: float,
 ) -> None:
     power, calm_power, flicker = levels[0], levels[1], levels[2]
@@ -81,6 +89,11 @@ def _rotate(
         _follow_flicker(power, earlier, flicker)
         _copy(power, calm_power)
     continued = _continue_peaks(played, earlier, power)
+    if is_clear:
+        note_partials(spectrum, earlier, power, flicker, hop, partials)
+    elif slip and not closing:
+        carry_partials(spectrum, earlier, power, partials, turns, slip, continued)
+    is_unstretched = not slip and not is_calm
     for k in range(len(turns)):
         if not (is_unstretched and (closing or flicker[k] < STILL_FLICKER)):
             turns[k] = continued[k]
@@ -172,7 +185,7 @@ def _reset_risen(
     first = 0
     while first < bins:
         peak, end = _peak_from(calm_power, first)
-        is_held = flicker[peak] < HELD_FLICKER and power[peak] < HELD_RISE * calm_power[peak]
+        is_held = flicker[peak] < HELD_FLICKER and power[peak] < HELD_RANGE * calm_power[peak]
         for k in range(first, end):
             reach = BAND_REACH_BINS + int(BAND_REACH_SHARE * k)
             is_risen[k] |= excess_above[max(k - reach, 0)] > excess_above[min(k + reach + 1, bins)]

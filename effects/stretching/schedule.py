@@ -38,6 +38,7 @@ class Frame(NamedTuple):
     fade: int
     hit: int  # the start of the newest hit that it can see, or -1
     roll_from_bin: int  # from here up, the bins belong to hits whether they rose or not
+    in_wake: bool  # whether the input one hop earlier still sees the hit before
     closing: float  # the share of its phase rotation to undo
 
 
@@ -165,9 +166,9 @@ class Schedule:
             hit, roll_from_bin = -1, coming.roll_from_bin
         if self._loop and coming is self._end and shift == coming.shift:
             closing = min(1, self._hop / max(1, coming.output_start - self._half - target))
-        return Frame(
-            source, target, target - self._last_target, first, last, fade, hit, roll_from_bin, closing
-        )
+        hop = target - self._last_target
+        in_wake = source - hop - self._half < past.end
+        return Frame(source, target, hop, first, last, fade, hit, roll_from_bin, in_wake, closing)
 
 
 def _gaps(earlier: _Anchor, later: _Anchor) -> tuple[int, int]:

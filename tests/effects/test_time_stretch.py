@@ -119,6 +119,26 @@ def test_a_held_note_passes_through_hits_without_a_bump(factor):
     assert np.ptp(levels_db(output[RATE // 5 : -RATE // 5], 330)) < 0.7
 
 
+@pytest.mark.parametrize("factor", [0.3, 0.5])
+def test_a_drum_that_rings_beside_a_held_note_does_not_bend_it(factor):
+    kick = tone(55, 0.6, level=0.3) * np.exp(-np.arange(round(0.6 * RATE)) / (0.025 * RATE), dtype=np.float32)
+    drums = np.pad(np.tile(kick + ticks([0], 0.6), 4), (RATE, 0))
+    note, _ = TransientAwareTimeStretch(stretch_factor=factor).together(
+        [tone(70, 3.4, level=0.06), drums], RATE
+    )
+    carrier = np.exp(-2j * np.pi * 70 * np.arange(len(note)) / RATE)
+    phases = np.angle(signal.fftconvolve(note * carrier, np.hanning(4096), "valid")[RATE // 2 : -RATE // 2])
+    assert np.ptp(np.unwrap(phases)) < 2 * np.pi  # less than one cycle lost to four kicks
+
+
+@pytest.mark.parametrize("factor", [0.2, 0.5])
+def test_a_note_that_changes_under_a_hit_has_its_new_pitch_at_once(factor):
+    cycles = np.cumsum(np.repeat([220, 226], RATE)) / RATE
+    output = stretch((0.1 * np.sin(2 * np.pi * cycles)).astype(np.float32) + ticks([1], 2), factor)
+    soon_after = output[round((1 / factor + 0.06) * RATE) :][: round(0.06 / factor * RATE)]
+    assert frequency_of(np.pad(soon_after, RATE // 4)) == pytest.approx(226, abs=1)
+
+
 @pytest.mark.parametrize("factor", FACTORS)
 def test_noise_keeps_its_level(factor):
     assert stretch(noise(1), factor).std() == pytest.approx(0.1, rel=0.06)
