@@ -86,17 +86,18 @@ class Material:
 
     @cached_property
     def music(self) -> list[Audio]:
-        """The start of each file that is long enough, until there is enough."""
+        """The start of each long file in the folder `music`, or else of any, until there is enough."""
         if self.folder is None:
             return [song.drums + song.band for song in self.songs]
         clips: list[Audio] = []
-        for clip in map(_read_clip, list_audio_files(self.folder)):
+        folder = self.folder / "music" if (self.folder / "music").is_dir() else self.folder
+        for clip in map(_read_clip, list_audio_files(folder)):
             if clip.shape[1] >= SHORTEST_CLIP_S * RATE:
                 clips.append(clip)
             if sum(clip.shape[1] for clip in clips) >= ENOUGH_MUSIC_S * RATE:
                 break
         if not clips:
-            raise UserError(f"{self.folder} holds no audio file of {SHORTEST_CLIP_S} s or more")
+            raise UserError(f"{folder} holds no audio file of {SHORTEST_CLIP_S} s or more")
         return clips
 
     @cached_property

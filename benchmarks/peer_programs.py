@@ -8,12 +8,10 @@ It runs on each array of IN, and prints the least processor time of the runs, or
 """
 
 import json
-import os
-import shutil
-import subprocess
 import sys
 import time
 from collections.abc import Callable
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -26,20 +24,6 @@ RATE = 44100
 NOT_INSTALLED = 3
 CALF_URI = "http://calf.sourceforge.net/plugins/TransientDesigner"
 AUBIO_WINDOW, AUBIO_HOP = 512, 256
-
-
-def calf(audio: Array, attack_boost: float = 0, release_boost: float = 0) -> Array:
-    """Calf Transient Designer, hosted by ffmpeg; the time includes ffmpeg's start."""
-    if not shutil.which("ffmpeg"):
-        raise ImportError("no ffmpeg")
-    uri = CALF_URI.replace(":", r"\\:")
-    graph = f"lv2=plugin={uri}:controls=attack_boost={attack_boost}|release_boost={release_boost}"
-    pcm = ["-f", "f32le", "-ac", "2", "-ar", str(RATE)]
-    command = ["ffmpeg", "-loglevel", "error", *pcm, "-i", "pipe:", "-filter:a", graph, *pcm, "pipe:"]
-    done = subprocess.run(command, input=audio.tobytes("F"), capture_output=True, check=False)
-    if done.returncode:
-        raise ImportError(f"ffmpeg could not load Calf: {done.stderr.decode().splitlines()[0]}")
-    return np.frombuffer(done.stdout, np.float32).reshape(-1, 2).T
 
 
 def librosa_hpss(audio: Array, margin: float = 1) -> Array:
@@ -55,9 +39,15 @@ def aubio_onsets(audio: Array) -> Array:
     detector = import_module("aubio").onset(buf_size=AUBIO_WINDOW, hop_size=AUBIO_HOP, samplerate=RATE)
     mono, times_s = audio.mean(0), []
     for end in range(AUBIO_HOP, len(mono) + 1, AUBIO_HOP):
-        if detector(mono[end - AUBIO_HOP : end]).any():
+        if detector(mono[end - AUBIO_HOP : end])[0]:
             times_s.append(detector.get_last_s())
     return np.array(times_s)
+
+
+@cache
+def _madmom_network() -> Any:
+    """It is loaded once, before the runs that are timed."""
+    return import_module("madmom.features.onsets").CNNOnsetProcessor()
 
 
 def madmom_onsets(audio: Array) -> Array:
@@ -67,7 +57,7 @@ def madmom_onsets(audio: Array) -> Array:
     picker = onsets.OnsetPeakPickingProcessor(
         threshold=0.54, smooth=0.05, pre_max=0.01, post_max=0.01, fps=100
     )
-    return np.asarray(picker(onsets.CNNOnsetProcessor()(mono)))
+    return np.asarray(picker(_madmom_network()(mono)))
 
 
 def rubber_band(
@@ -88,14 +78,8 @@ def signalsmith(audio: Array, factor: float) -> Array:
 
 PROGRAMS: dict[str, Callable[..., Array]] = {
     program.__name__: program
-    for program in (calf, librosa_hpss, librosa_onsets, aubio_onsets, madmom_onsets, rubber_band, signalsmith)
+    for program in (librosa_hpss, librosa_onsets, aubio_onsets, madmom_onsets, rubber_band, signalsmith)
 }
-
-
-def processor_seconds() -> float:
-    """This process's time, and that of the programs it has waited for."""
-    times = os.times()
-    return time.process_time() + times.children_user + times.children_system
 
 
 def main(name: str, settings_json: str, input_path: str, output_path: str, runs: str) -> None:
@@ -103,9 +87,9 @@ def main(name: str, settings_json: str, input_path: str, output_path: str, runs:
     program(clips[0][:, :RATE].copy(), **settings)
     times_s = []
     for _ in range(int(runs)):
-        start = processor_seconds()
+        start = time.process_time()
         outputs = [program(clip, **settings) for clip in clips]
-        times_s.append(processor_seconds() - start)
+        times_s.append(time.process_time() - start)
     np.savez(output_path, *outputs)
     print(min(times_s))
 

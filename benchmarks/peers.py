@@ -28,6 +28,11 @@ class Peers:
         self._pythons = dict.fromkeys([peer_python, sys.executable])
         self._input, self._output = scratch / "peer-input.npz", scratch / "peer-output.npz"
 
+    def python_with(self, module: str) -> str | None:
+        """Return a Python that has `module`."""
+        script = f"import importlib.util; raise SystemExit(not importlib.util.find_spec({module!r}))"
+        return next((python for python in self._pythons if not subprocess.call([python, "-c", script])), None)
+
     def run(self, name: str, *clips: Audio, runs: int = 1, **settings: float) -> PeerRun:
         np.savez(self._input, *map(np.ascontiguousarray, clips))
         arguments = [name, json.dumps(settings), str(self._input), str(self._output), str(runs)]

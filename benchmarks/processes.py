@@ -1,5 +1,6 @@
 """Whole commands, in processes of their own."""
 
+import os
 import subprocess
 import sys
 import time
@@ -18,6 +19,12 @@ def output_of(command: Command) -> str:
     if done.returncode:
         raise RuntimeError(f"{command} failed:\n{done.stderr}")
     return done.stdout + done.stderr
+
+
+def children_seconds() -> float:
+    """Return the processor time of the programs that this process has waited for."""
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def wall_seconds(*commands: Command, runs: int) -> list[float]:

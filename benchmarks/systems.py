@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from transientfx.effects import (
@@ -11,9 +12,10 @@ from transientfx.effects import (
     TransientShaper,
     TSSplitter,
 )
-from transientfx.effects.dsp.arrays import Audio
+from transientfx.effects.dsp.arrays import Audio, db_to_gain
 
 from .bench import Bench
+from .lv2_peers import CALF, LSP_LIMITER
 from .material import RATE
 from .peers import PeerMissingError
 
@@ -21,6 +23,8 @@ System = Callable[..., Any]
 
 # Calf's controls have no unit. These move drum attacks about as far as our 6 dB.
 CALF_BOOST, CALF_CUT = 0.22, -0.36
+LIMITER_GAIN_DB = 12
+LSP_OVERSAMPLING = 4
 STRETCH_PEERS: Mapping[str, tuple[str, dict[str, float]]] = {
     "Rubber Band R3": ("rubber_band", {"engine": 3}),
     "Rubber Band R2": ("rubber_band", {"engine": 2}),
@@ -41,14 +45,23 @@ def plugins() -> dict[str, Any]:
         "TSSplitter, iterative": TSSplitter(transient_db=3, method="iterative"),
         "TSSplitter, clicks": TSSplitter(transient_db=3, method="clicks"),
         "PercussionSoftener": PercussionSoftener(),
-        "TransientLimiter": TransientLimiter(gain_db=12),
-        "TransientLimiter, live": TransientLimiter(gain_db=12, live=True),
+        "TransientLimiter": TransientLimiter(gain_db=LIMITER_GAIN_DB),
+        "TransientLimiter, live": TransientLimiter(gain_db=LIMITER_GAIN_DB, live=True),
         "TransientAwarePitchShift": TransientAwarePitchShift(semitones=3),
     }
 
 
 def peer(bench: Bench, program: str, **fixed: float) -> System:
     return lambda audio, **settings: bench.peers.run(program, audio, runs=1, **fixed, **settings).outputs[0]
+
+
+def calf(**controls: float) -> System:
+    return partial(CALF, **controls)
+
+
+def lsp_limiter(ceiling_db: float) -> System:
+    """It limits sample peaks, so it holds a true-peak ceiling only at `LSP_OVERSAMPLING` times the rate."""
+    return partial(LSP_LIMITER, th=db_to_gain(ceiling_db), boost=0, alr=0)
 
 
 def ours(effect: Any) -> Callable[[Audio], Any]:

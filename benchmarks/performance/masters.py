@@ -1,8 +1,7 @@
-"""The time and memory of a whole master, beside FFmpeg's two-pass loudnorm and matchering."""
+"""The time and memory of a whole master, beside FFmpeg's two-pass loudnorm."""
 
 import json
 import shutil
-import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,13 +9,11 @@ from transientfx.hosts import render
 
 from ..bench import Bench
 from ..material import RATE
-from ..peer_programs import processor_seconds
-from ..processes import Command, output_of, peak_megabytes, transientfx
+from ..processes import Command, children_seconds, output_of, peak_megabytes, transientfx
 from ..report import Table
 from ..timing import round_trips
 
 LOUDNESSES_LUFS = (-14, -7)
-MATCHERING = "import sys, matchering as m; m.process(*sys.argv[1:3], [m.pcm24(sys.argv[3])])"
 
 
 def loudnorm_passes(source: Path, output: Path, lufs: float) -> list[Command]:
@@ -31,9 +28,9 @@ def loudnorm_passes(source: Path, output: Path, lufs: float) -> list[Command]:
 
 
 def cost_of(*commands: Command) -> list[float]:
-    started = processor_seconds()
+    started = children_seconds()
     megabytes = max(map(peak_megabytes, commands))
-    return [processor_seconds() - started, megabytes]
+    return [children_seconds() - started, megabytes]
 
 
 def run(bench: Bench) -> Iterator[Table]:
@@ -51,13 +48,6 @@ def run(bench: Bench) -> Iterator[Table]:
     if shutil.which("ffmpeg"):
         lufs = LOUDNESSES_LUFS[0]
         rows.append([f"two-pass `loudnorm` to {lufs}", *cost_of(*loudnorm_passes(song, other, lufs)), None])
-    for python in bench.peers._pythons:
-        if not subprocess.run(
-            [python, "-c", "import matchering"], capture_output=True, check=False
-        ).returncode:
-            cost = cost_of([python, "-c", MATCHERING, song, master, other])
-            rows.append([f"matchering, to our {LOUDNESSES_LUFS[-1]} master", *cost, None])
-            break
     yield Table(
         "The cost of mastering",
         ("", "processor time, s", "peak memory, MB", "FFT round trips"),

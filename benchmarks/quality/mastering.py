@@ -22,7 +22,7 @@ from ..material import RATE, Song
 from ..peers import PeerMissingError
 from ..report import Table
 from ..scenes import energy_db, source_gains_db, spans
-from ..systems import System, ours, rows_of
+from ..systems import LSP_OVERSAMPLING, System, lsp_limiter, ours, rows_of
 
 CEILING_DB = -1.0
 LOUDNESSES_LUFS = (-9, -7)
@@ -36,24 +36,28 @@ EDGES_HZ = (
 )
 MASK_DB, UPWARD_DB_PER_BAND, DOWNWARD_DB_PER_BAND, QUIETEST_DB = -10, -12, -25, -70
 
-_LSP = rf"lv2=p='http\://lsp-plug.in/plugins/lv2/limiter_stereo':c=th={db_to_gain(CEILING_DB)}|boost=0|alr=0"
 _DPL = rf"lv2=p='http\://gareus.org/oss/lv2/dpl#stereo':c=threshold={CEILING_DB}|truepeak=1"
 _APSYCLIP = f"apsyclip=clip={db_to_gain(CEILING_DB)},{_DPL}"
 
 
-def through_ffmpeg(filters: str, oversampling: int, audio: Audio) -> Audio:
-    """Return the output in step with the input."""
-    rate, spare = oversampling * RATE, RATE // 10
-    pcm = ["-f", "f32le", "-ac", "2", "-ar", str(rate)]
-    sent = soxr.resample(np.pad(audio, ((0, 0), (0, spare))).T, RATE, rate)
+def through_ffmpeg(filters: str, audio: Audio, sample_rate: int) -> Audio:
+    """For the sound of FFmpeg's own filters. Its start and pipes would spoil a figure of time."""
+    pcm = ["-f", "f32le", "-ac", "2", "-ar", str(sample_rate)]
     command = ["ffmpeg", "-loglevel", "error", *pcm, "-i", "pipe:", "-filter:a", filters, *pcm, "pipe:"]
     try:
-        printed = subprocess.run(command, input=sent.tobytes(), capture_output=True, check=True).stdout
+        printed = subprocess.run(command, input=audio.tobytes("F"), capture_output=True, check=True).stdout
     except (FileNotFoundError, subprocess.CalledProcessError) as error:
         raise PeerMissingError(filters) from error
-    output = np.frombuffer(printed, np.float32).reshape(-1, 2)
-    likeness = signal.correlate(output[: 2 * rate, 0], sent[: 2 * rate - oversampling * spare, 0], "valid")
-    aligned = soxr.resample(output[int(likeness.argmax()) :], rate, RATE).T
+    return np.frombuffer(printed, np.float32).reshape(-1, 2).T
+
+
+def in_step(limit: System, oversampling: int, audio: Audio) -> Audio:
+    """Run a peer at a multiple of the rate, and take off its latency."""
+    rate, spare = oversampling * RATE, RATE // 10
+    sent = soxr.resample(np.pad(audio, ((0, 0), (0, spare))).T, RATE, rate).T
+    output = limit(sent, rate)
+    likeness = signal.correlate(output[0, : 2 * rate], sent[0, : 2 * rate - oversampling * spare], "valid")
+    aligned = soxr.resample(output[:, int(likeness.argmax()) :].T, rate, RATE).T
     return np.pad(aligned, ((0, 0), (0, spare)))[:, : audio.shape[1]]
 
 
@@ -148,8 +152,12 @@ def _limiters(songs: list[Song]) -> Table:
 
     systems: dict[str, System] = {f"`punch={p:g}`": ours(TransientLimiter(punch=p)) for p in (0, 0.5, 1)}
     systems["`live=True`"] = ours(TransientLimiter(live=True))
-    systems["LSP Limiter, at four times the rate"] = partial(through_ffmpeg, _LSP, 4)
-    systems["FFmpeg's `apsyclip`, then x42's limiter"] = partial(through_ffmpeg, _APSYCLIP, 1)
+    systems["LSP Limiter, at four times the rate"] = partial(
+        in_step, lsp_limiter(CEILING_DB), LSP_OVERSAMPLING
+    )
+    systems["FFmpeg's `apsyclip`, then x42's limiter"] = partial(
+        in_step, partial(through_ffmpeg, _APSYCLIP), 1
+    )
     return Table(
         "Limiting",
         ("", "drum attacks, dB", "pumping, dB", "distortion, dB", "tonal change, dB"),

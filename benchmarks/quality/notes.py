@@ -13,7 +13,7 @@ from ..bench import Bench
 from ..material import RATE
 from ..report import Table
 from ..scenes import spans
-from ..systems import CALF_BOOST, System, ours, peer, rows_of
+from ..systems import CALF_BOOST, System, calf, ours, rows_of
 
 BOWED_NAMES = ("violin", "cello", "kemence")
 CLIP_S = 10
@@ -49,7 +49,7 @@ def run(bench: Bench) -> Iterator[Table]:
         "envelope": ours(TransientShaper(attack_db=6, method="envelope")),
         "subband": ours(TransientShaper(attack_db=6, method="subband")),
         "subband, weighted by band": ours(TransientShaper(attack_db=6, method="subband", weighting="band")),
-        "Calf Transient Designer": peer(bench, "calf", attack_boost=CALF_BOOST),
+        "Calf Transient Designer": calf(attack_boost=CALF_BOOST),
     }
     yield Table(
         "Notes",

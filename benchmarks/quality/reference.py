@@ -1,6 +1,5 @@
 """How near a song with a wrong EQ, width and punch comes to its reference, and what that costs."""
 
-import subprocess
 import sys
 from collections.abc import Iterator
 
@@ -14,20 +13,25 @@ from transientfx.effects.dsp.arrays import Audio
 
 from ..bench import Bench
 from ..material import RATE
-from ..peer_programs import processor_seconds
 from ..processes import Command, output_of, peak_megabytes
 from ..report import Table
 from ..scenes import source_gains_db, spans
 
 THIRDS_HZ = 1000 * 2.0 ** (np.arange(-14, 13) / 3)
-MATCHERING = (
-    "import sys, matchering as m\n"
-    "for song, reference, out in zip(*[iter(sys.argv[1:])] * 3): m.process(song, reference, [m.pcm24(out)])"
+# Each program takes songs, references and outputs in threes, and prints the processor time of the last.
+PROGRAM = """
+import sys, time
+{imports}
+for song, reference, out in zip(*[iter(sys.argv[1:])] * 3):
+    started = time.process_time()
+    {call}
+print(time.process_time() - started)
+"""
+MATCHERING = PROGRAM.format(
+    imports="import matchering as m", call="m.process(song, reference, [m.pcm24(out)])"
 )
-OURS = (
-    "import sys; from transientfx.hosts import render\n"
-    "for song, reference, out in zip(*[iter(sys.argv[1:])] * 3): "
-    "render(song, out, reference=reference, force=True)"
+OURS = PROGRAM.format(
+    imports="from transientfx.hosts import render", call="render(song, out, reference=reference, force=True)"
 )
 SOFTENING_DB = -6
 
@@ -62,11 +66,8 @@ def with_wrong_eq(audio: Audio, rng: np.random.Generator) -> Audio:
 
 def run(bench: Bench) -> Iterator[Table]:
     programs: dict[str, Command] = {"transientfx": [sys.executable, "-c", OURS]}
-    for python in bench.peers._pythons:
-        if not subprocess.run(
-            [python, "-c", "import matchering"], capture_output=True, check=False
-        ).returncode:
-            programs["matchering"] = [python, "-c", MATCHERING]
+    if python := bench.peers.python_with("matchering"):
+        programs["matchering"] = [python, "-c", MATCHERING]
     rng, songs = np.random.default_rng(bench.seed), bench.material.songs
     wide = [clip for clip in bench.material.music if np.std(clip[0] - clip[1]) > clip.std() / 30]
     pairs = [(with_wrong_eq(clip, rng), clip) for clip in wide for _ in range(bench.size(3, quick=1))]
@@ -103,16 +104,19 @@ def run(bench: Bench) -> Iterator[Table]:
     minutes = bench.size(4.0, quick=0.1)
     song = bench.material.write(bench.scratch / "song.wav", 60 * minutes)
     reference = bench.material.write(bench.scratch / "reference.wav", 60 * minutes, start_s=11)
-    rows = []
+    short = bench.material.write(bench.scratch / "short.wav", 5)
+    short_reference = bench.material.write(bench.scratch / "short reference.wav", 5, start_s=11)
+    master, rows = bench.scratch / "master.wav", []
     for name, program in programs.items():
-        started = processor_seconds()
-        megabytes = peak_megabytes([*program, song, reference, bench.scratch / "master.wav"])
-        rows.append([name, processor_seconds() - started, megabytes])
+        # The short pair comes first, to load and compile what the program needs.
+        printed = output_of([*program, short, short_reference, master, song, reference, master])
+        rows.append([name, float(printed.split()[0]), peak_megabytes([*program, song, reference, master])])
     yield Table(
         "The cost of matching",
         ("", "processor time, s", "peak memory, MB"),
         rows,
-        f"A whole process, for a song and a reference of {minutes:g} minutes each.",
+        f"For a song and a reference of {minutes:g} minutes each. The time leaves out Python's start and the "
+        "imports, and the memory is the whole process's.",
     )
 
 

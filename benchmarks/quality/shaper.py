@@ -13,7 +13,7 @@ from ..bench import Bench
 from ..material import RATE
 from ..report import Table
 from ..scenes import SCENE_RMS, energy_db, held_chord, source_gains_db, spans
-from ..systems import CALF_BOOST, System, ours, peer, rows_of
+from ..systems import CALF_BOOST, System, calf, ours, rows_of
 
 SETTINGS: dict[str, dict[str, Any]] = {
     "predictive": {},
@@ -62,7 +62,7 @@ def _attacks(bench: Bench) -> Table:
             "change between hits, dB",
             "change to vibrato, dB",
         ),
-        rows_of(systems | {"Calf Transient Designer": peer(bench, "calf", attack_boost=CALF_BOOST)}, measure),
+        rows_of(systems | {"Calf Transient Designer": calf(attack_boost=CALF_BOOST)}, measure),
         "At `attack_db=6`, on drums over an equally loud synthetic chord. Gains are fitted by least "
         "squares from 5 ms before each hit to 15 ms after. Changes are energies against the input; "
         "between hits means from 100 ms after one to 30 ms before the next.",
@@ -100,10 +100,8 @@ def _machine_music(bench: Bench) -> Table:
         )
         return lambda boosts: ours(boost if boosts else dry)
 
-    def calf(boosts: bool) -> System:
-        return peer(
-            bench, "calf", **{"attack_boost": CALF_BOOST} if boosts else {"release_boost": CALF_RELEASE}
-        )
+    def calf_shaper(boosts: bool) -> System:
+        return calf(attack_boost=CALF_BOOST) if boosts else calf(release_boost=CALF_RELEASE)
 
     systems = {
         name: shaper(name) for name in ("predictive", "predictive, live", "envelope", "subband, six bands")
@@ -111,7 +109,7 @@ def _machine_music(bench: Bench) -> Table:
     return Table(
         "Shaping drum machines and chops",
         ("", "the same hit differs by, dB", "tails, dB", "the same tail differs by, dB", "left in a cut, dB"),
-        rows_of(systems | {"Calf Transient Designer": calf}, measure),
+        rows_of(systems | {"Calf Transient Designer": calf_shaper}, measure),
         f"{len(hits)} drum samples at `attack_db=6` and {len(notes)} notes at `sustain_db=-12`, each played "
         f"{REPEATS} times. A difference is the widest range of gains of any sample: for hits in four spans "
         f"of the first 200 ms, and for tails from {TAIL_SPAN_MS[0]} to {TAIL_SPAN_MS[1]} ms. The cuts are "

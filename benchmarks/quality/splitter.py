@@ -16,7 +16,7 @@ from ..bench import Bench
 from ..material import RATE
 from ..report import Table
 from ..scenes import dry_hits, energy_db, held_chord, source_gains_db, spans, ticks
-from ..systems import CALF_CUT, System, ours, peer, rows_of
+from ..systems import CALF_CUT, System, calf, ours, peer, rows_of
 
 OTHER_SOURCES = ("speech", "singing", "solo", "orchestra", "struck", "bass")  # how their files' names start
 CLICKS_BELOW_DB = (6, 18)
@@ -194,7 +194,7 @@ def run(bench: Bench) -> Iterator[Table]:
         **{f"amount={amount}": ours(PercussionSoftener(amount=amount)) for amount in (0.5, 1)},
         "amount=1, live": ours(PercussionSoftener(amount=1, live=True)),
         "librosa HPSS": lambda audio: audio - hpss(audio),
-        "Calf Transient Designer": peer(bench, "calf", attack_boost=2 * CALF_CUT),
+        "Calf Transient Designer": calf(attack_boost=2 * CALF_CUT),
     }
     yield Table(
         "Softening",
