@@ -6,6 +6,7 @@ from .deliver.output import Report as Report
 from .errors import UserError as UserError
 from .jobs.analysis import Analysis as Analysis
 from .jobs.analysis import analyze as analyze
+from .jobs.onsets.slicing import slice_file as slice_file
 from .jobs.rendering import render as render
 from .mixing.bounce import render_mix as render_mix
 from .mixing.mix_file import init_mix as init_mix

@@ -35,26 +35,29 @@ def stretch(
         typer.Option(
             "--map",
             metavar="FILE",
-            help="Warp by a file in which each line has a time and where it must land.",
+            help="Warp by a text file. Each line has a time in the input, and its time in the output.",
         ),
     ] = None,
     quantize: Annotated[
         str | None,
-        typer.Option("--quantize", metavar="NOTE", help="Move hits onto a grid such as 1/16 or 1/8T."),
+        typer.Option(
+            "--quantize", metavar="NOTE", help="Move hits onto a grid such as 1/16, or 1/8T for triplets."
+        ),
     ] = None,
     onsets: OnsetsOption = None,
     strength: Annotated[
         float, bounded("--strength", 0, 1, "How far --quantize moves each hit towards the grid.")
     ] = 1,
     semitones: Annotated[
-        float | None, bounded("--semitones", -24, 24, "Shift the pitch, by up to 24 either way.")
+        float | None, bounded("--semitones", -24, 24, "Shift the pitch, by up to 24 semitones up or down.")
     ] = None,
     preserve_formants: Annotated[
         bool, typer.Option("--preserve-formants", help="With --semitones, keep a voice's vowels and size.")
     ] = False,
     loop: Loop = None,
     together: Annotated[
-        bool, typer.Option("--together", help="Keep the inputs in phase, as stems of one mix.")
+        bool,
+        typer.Option("--together", help="Treat the inputs as stems of one mix, so that they still add up."),
     ] = False,
     bit_depth: BitDepth = None,
     sample_rate: SampleRate = None,
@@ -74,7 +77,6 @@ def stretch(
         raise UserError("--onsets lists the hits for --quantize, as in --quantize 1/16")
     from ..batch.plan import Job, plan
     from ..files.atomic import check_output
-    from ..jobs.onsets.tempo import UnknownTempoError
     from ..jobs.retiming.files import stretch_files
     from ..jobs.retiming.request import Request
     from ..jobs.retiming.stems import Stems
@@ -98,33 +100,34 @@ def stretch(
     for job in jobs:
         check_output(job.output, force=force, inputs=[job.input])
     groups = [jobs] if together else [[job] for job in jobs]
-    ready, left = [], []
+    failures = []
     for group in groups:
-        stems = Stems([job.input for job in group])
         try:
-            ready.append((group, stems, *request.stretch_for(stems, note)))
-        except UnknownTempoError as error:
+            stems = Stems([job.input for job in group])
+            stretcher, tempo_bpm = request.stretch_for(stems, lambda text: note(f"note: {text}"))
+            with progress_bar(group[0].input.name) as progress:
+                reports = stretch_files(
+                    stems,
+                    [job.output for job in group],
+                    stretcher,
+                    settings,
+                    tempo_bpm=tempo_bpm,
+                    semitones=semitones or 0,
+                    preserve_formants=preserve_formants,
+                    force=force,
+                    inputs=[path for path in (map, onsets) if path],
+                    progress=progress,
+                )
+        except UserError as error:
             if len(groups) == 1:
                 raise
-            left.append(error)
-    for group, stems, stretcher, tempo_bpm in ready:
-        with progress_bar(group[0].input.name) as progress:
-            reports = stretch_files(
-                stems,
-                [job.output for job in group],
-                stretcher,
-                settings,
-                tempo_bpm=tempo_bpm,
-                semitones=semitones or 0,
-                preserve_formants=preserve_formants,
-                force=force,
-                inputs=[path for path in (map, onsets) if path],
-                progress=progress,
-            )
-        for report in reports:
-            print_report(report)
-    for unknown in left:
-        note(f"error: {unknown}")
-    if left:
-        print(f"{len(ready)} stretched, {len(left)} left for want of a tempo")
+            failures.append(str(error))
+        else:
+            for report in reports:
+                print_report(report)
+    # They come last, so that the list of what is left to do stands in one place.
+    for message in dict.fromkeys(failures):
+        note(f"error: {message}")
+    if failures:
+        print(f"{len(groups) - len(failures)} stretched, {len(failures)} left")
         raise typer.Exit(1)

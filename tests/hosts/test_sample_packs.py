@@ -9,7 +9,7 @@ import pytest
 
 from files import ebur128, load, names_in, save
 from signals import RATE, chord, error_db, hits, noise, tone
-from transientfx.hosts import render
+from transientfx.hosts import UserError, render, slice_file
 from transientfx.hosts.audio import Marker, Metadata, open_audio
 from transientfx.hosts.audio.metadata.model import Loop
 from transientfx.hosts.deliver.delivery_group import deliver
@@ -99,6 +99,41 @@ def test_folders_are_mirrored_and_a_bad_file_fails_alone(cli):
     assert names_in("out") == [
         f"{a}.00{n}.{b}" for a, b in (("a 120bpm", "wav"), ("sub/b 120bpm", "flac")) for n in (1, 2)
     ]
+
+
+def test_python_slices_as_the_command_does(cli):
+    source = save("in 120bpm.wav", LOOP)
+    cli("slice", source, "--grid", "1/8", "--kit", "--trim", "--peak", -3, "-o", "command").ok()
+    reports = slice_file(source, "python", grid="1/8", kit=True, trim=True, peak_db=-3)
+    assert names_in("python") == names_in("command")
+    for name in names_in("python"):
+        assert Path("python", name).read_bytes() == Path("command", name).read_bytes()
+    assert [report.true_peak_db for report in reports] == pytest.approx([-3] * len(BEATS), abs=0.05)
+    assert "assumed 120 BPM" in reports[0].notes[0]
+
+
+def test_python_slices_at_given_times_and_removes_what_it_left_before(cli):
+    slice_file(save("in.wav", LOOP), "out", onsets=BEATS)
+    reports = slice_file("in.wav", "out", onsets=[1.003, 0], force=True)
+    assert [report.seconds for report in reports] == pytest.approx([1, 1], abs=1e-4)
+    assert names_in("out") == ["in.001.wav", "in.002.wav"]
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "cause"),
+    [
+        ({"onsets": [0.5, np.nan]}, UserError, "times in seconds"),
+        ({"onsets": [3]}, UserError, "past the end"),
+        ({"grid": 8}, UserError, "note value"),
+        ({"kit": True, "bpm": 0}, ValueError, "bpm must be"),
+        ({"fade_ms": -1}, ValueError, "fade_ms must be"),
+        ({"sensitivity": 2}, ValueError, "sensitivity must be"),
+    ],
+)
+def test_python_refuses_bad_slicing(cli, options, error, cause):
+    with pytest.raises(error, match=cause):
+        slice_file(save("in.wav", LOOP), "out", **options)
+    assert not Path("out").exists()
 
 
 def played(sfz, midi, samples):

@@ -68,7 +68,9 @@ def test_the_commands_say_what_they_assumed(cli):
 def test_a_folder_is_stretched_but_for_the_loops_of_unknown_tempo(cli):
     for name in ("a.wav", "b 120bpm.wav", "c.wav"):
         save(f"loops/{name}", hits([0], 2))
+    Path("loops/a broken.wav").write_text("no audio")
     outcome = cli("stretch", "loops", "--bpm", 100, "-o", "out")
+    assert "cannot read" in outcome.err and "1 stretched, 3 left" in outcome.out
     assert outcome.status == 1 and names_in("out") == ["b 120bpm.wav"]
     assert all(f"{name} does not state its tempo" in outcome.err for name in ("a.wav", "c.wav"))
 
@@ -105,6 +107,12 @@ def test_doubled_strokes_count_by_their_first():
     grid = onsets_of(STRAIGHT, 104.5, 4)
     onsets = np.sort([*grid, *(grid + 0.055)])
     assert estimate_tempo(Path("loop.wav"), 4 * 60 / 104.5, onsets).bpm == pytest.approx(104.5)
+
+
+def test_an_exact_length_settles_half_or_double_time():
+    onsets, samples = onsets_of(STRAIGHT, 194, 16), round(8 * 60 / 97 * RATE)
+    assert "assumed 97 BPM" in estimate_tempo(Path("loop.wav"), samples / RATE, onsets).reason
+    assert estimate_tempo(Path("loop.wav"), (samples + 50) / RATE, onsets).bpm is None
 
 
 def test_only_an_exact_length_gives_the_tempo_of_a_texture():

@@ -48,12 +48,20 @@ def read_labels(path: Path) -> list[float]:
 
 def labelled_onsets(path: Path, seconds: float) -> Times:
     """Return the sorted labels of audio that lasts `seconds`."""
-    times = np.unique(read_labels(path))
-    if not len(times):
+    labels = read_labels(path)
+    if not labels:
         raise UserError(f"{path} holds no labels; each line needs a time in seconds")
-    if times[-1] > seconds + 0.001:
+    return checked_onsets(labels, seconds, str(path))
+
+
+def checked_onsets(labels: Sequence[float], seconds: float, origin: str) -> Times:
+    """Return `labels` sorted, if they lie within audio that lasts `seconds`."""
+    times = np.unique(np.array(labels, np.float64))
+    if not np.all(times >= 0):
+        raise UserError(f"{origin} must be times in seconds, from 0 up")
+    if times.max(initial=0) > seconds + 0.001:
         raise UserError(
-            f"{path}: the label at {times[-1]:g} s is past the end of the audio, at {seconds:g} s"
+            f"{origin}: the label at {times[-1]:g} s is past the end of the audio, at {seconds:g} s"
         )
     return times[times < seconds]
 

@@ -63,7 +63,7 @@ def assumed_tempo(
     tempo = estimate_tempo(path, seconds, onsets)
     if tempo.bpm is None:
         raise UnknownTempoError(f"{path} {tempo.reason}; give its tempo as {option}")
-    note(f"note: {path}: {tempo.reason}; if that is wrong, write {option}")
+    note(f"{path}: {tempo.reason}; if that is wrong, write {option}")
     return tempo.bpm
 
 
@@ -74,7 +74,7 @@ def estimate_tempo(path: Path, seconds: float, onsets: Times) -> Tempo:
     if named := named_tempo(path):
         # A file that was stretched may have kept its old name.
         if other := _rival_of(named, seconds, onsets, readings):
-            return Tempo(None, f"is named {named:g} BPM, but plays at about {other:.5g}")
+            return Tempo(None, f"is named {named:g} BPM, but plays at about {round(other, 2):g}")
         return Tempo(named, f"assumed {named:g} BPM, from its name")
     for number in (float(text.replace(",", ".")) for text in re.findall(_NUMBER, path.stem)):
         beats = seconds * number / 60
@@ -88,11 +88,14 @@ def estimate_tempo(path: Path, seconds: float, onsets: Times) -> Tempo:
     close = [bpm for score, bpm in readings if score * _CLEAR_LEAD > readings[0][0]]
     if len(close) == 1 and close[0] > _DOUBLE_TIME_BPM:
         close.append(close[0] / 2)
+    if exported := _exported_bpm(seconds):  # It breaks a tie, such as one of 97 and 194.
+        close = [bpm for bpm in close if round(bpm) == exported] or close
     if len(close) > 1:
-        tempos = " or ".join(f"{bpm:.5g}" for bpm in close[:3])
+        tempos = " or ".join(f"{round(bpm, 2):g}" for bpm in close[:3])
         return Tempo(None, f"does not state its tempo, and could be at {tempos} BPM")
     (bpm,) = close
-    return Tempo(bpm, f"assumed {bpm:.5g} BPM, from its onsets and length ({seconds * bpm / 60:.0f} beats)")
+    beats = seconds * bpm / 60
+    return Tempo(bpm, f"assumed {round(bpm, 2):g} BPM, from its onsets and length ({beats:.0f} beats)")
 
 
 def tempo_in_name(path: Path, seconds: float) -> float | None:
