@@ -56,7 +56,7 @@ def peer(bench: Bench, program: str, **fixed: float) -> System:
 
 
 def calf(**controls: float) -> System:
-    return partial(CALF, **controls)
+    return lambda audio: CALF(audio, **controls)
 
 
 def lsp_limiter(ceiling_db: float) -> System:

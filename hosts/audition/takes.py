@@ -11,6 +11,7 @@ from ..audio import AudioReader, open_audio
 from ..audio.blocks import Tap
 from ..audio.resample import resampled
 from ..deliver.delivery_group import deliver
+from ..deliver.output import for_trial
 from ..errors import UserError
 from ..jobs.playing import play_through
 from ..jobs.rendering import match_files
@@ -64,7 +65,7 @@ class Excerpt:
         rate, channels = self.source.info.sample_rate, self.source.info.channels
         played = Tap(play_through(preset, self._context, rate, channels, tail=False), channels)
         played.skip(self._lead)
-        settings = preset.output.for_trial(self.sample_rate)
+        settings = for_trial(preset.output, self.sample_rate)
         lufs = settings.lufs
         with tempfile.TemporaryDirectory(prefix="transientfx-") as folder:
             with deliver(Path(folder, "take.wav"), rate, min(channels, 2), settings) as file:

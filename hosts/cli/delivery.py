@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -19,7 +19,23 @@ _FORMATS = [suffix.removeprefix(".") for suffix in OUTPUT_SUFFIXES]
 _SHOWN_LIMITING_DB = 0.05
 
 
-Tail = Annotated[bool, typer.Option("--tail/--no-tail", help="Let reverb and echoes ring out past the end.")]
+def bit_depth_option(default: str) -> Any:
+    return typer.Option(
+        "--bit-depth",
+        metavar="DEPTH",
+        help=f"One of {', '.join(BIT_DEPTHS)}. The default is {default}.",
+        autocompletion=lambda: list(BIT_DEPTHS),
+    )
+
+
+Tail = Annotated[
+    bool,
+    typer.Option(
+        "--tail/--no-tail",
+        help="Let reverb and echoes ring out past the end. On by default.",
+        show_default=False,
+    ),
+]
 Loop = Annotated[
     bool | None,
     typer.Option(
@@ -62,7 +78,7 @@ Punch = Annotated[
     typer.Option(
         "--punch",
         metavar="0-1",
-        help="Lower is cleaner; higher keeps more attack through the limiter. The default is 0.5.",
+        help="How the limiter sounds. Lower is cleaner, and higher keeps more attack. The default is 0.5.",
     ),
 ]
 MaxLimiting = Annotated[
@@ -70,7 +86,7 @@ MaxLimiting = Annotated[
     typer.Option(
         "--max-limiting",
         metavar="DB",
-        help="Stop short of the loudness rather than limit more. 0 never limits.",
+        help="Stay under the loudness target rather than limit by more than this. 0 never limits.",
     ),
 ]
 Peak = Annotated[
@@ -82,15 +98,7 @@ Peak = Annotated[
 Trim = Annotated[
     bool | None, typer.Option("--trim/--no-trim", help="Remove silence at both ends.", show_default=False)
 ]
-BitDepth = Annotated[
-    str | None,
-    typer.Option(
-        "--bit-depth",
-        metavar="DEPTH",
-        help=f"One of {', '.join(BIT_DEPTHS)}. The default is the input's.",
-        autocompletion=lambda: list(BIT_DEPTHS),
-    ),
-]
+BitDepth = Annotated[str | None, bit_depth_option("the input's")]
 SampleRate = Annotated[int | None, typer.Option("--sample-rate", metavar="HZ", help="Resample to this rate.")]
 Quality = Annotated[
     float | None,

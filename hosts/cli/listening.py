@@ -27,7 +27,10 @@ def demo(
     allow_plugins: AllowPluginsOption = False,
     force: ForceOption = False,
 ) -> None:
-    """Render a synthesised groove, with a page to hear the change."""
+    """Render a synthesised groove, with a page to hear the change.
+
+    The preset is drum-punch, unless you name another.
+    """
     from ..audition.groove import synthesise_groove
     from ..audition.page import write_page
     from ..deliver.delivery_group import deliver
@@ -82,7 +85,7 @@ def compare(
         typer.Option(
             "--set",
             metavar="EFFECT.KEY=VALUES",
-            help="Change a setting. TransientShaper.attack_db=3,6,9 makes three takes. May be repeated.",
+            help="Change a setting. TransientShaper.attack_db=3,6,9 makes three versions. May be repeated.",
         ),
     ] = None,
     reference: ReferenceFile = None,
@@ -99,7 +102,7 @@ def compare(
     duration: Annotated[
         float, time_option("--duration", 1, 120, "How long the excerpt lasts, up to 120 s.")
     ] = 30,
-    blind: Annotated[bool, typer.Option("--blind", help="Open the page as a blind test.")] = False,
+    blind: Annotated[bool, typer.Option("--blind", help="Make the page start as a blind test.")] = False,
     allow_plugins: AllowPluginsOption = False,
     force: ForceOption = False,
 ) -> None:

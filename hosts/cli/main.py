@@ -27,11 +27,11 @@ COMMANDS = {
 
 
 class _PlainCommand(TyperCommand):
-    """Its help leaves out the Python types that Typer shows beside arguments."""
+    """Its help leaves out the Python types and ranges that Typer shows."""
 
     def get_help(self, ctx: Any) -> str:
         text = re.sub(r"(?m)^(  [A-Z_]+) <\S+>", lambda row: row[1].ljust(len(row[0])), super().get_help(ctx))
-        return re.sub(r"\{([A-Z_]+)\}", r"\1", text)
+        return re.sub(r"\{([A-Z_]+)\}", r"\1", re.sub(r"\s+\[x>=1\]", "", text))
 
 
 def _print_version(wanted: bool) -> None:

@@ -48,7 +48,7 @@ def onsets(
             "--format",
             metavar="NAME",
             autocompletion=lambda: list(FORMATS),
-            help=f"{', '.join(FORMATS)}. By default, the suffix of -o decides.",
+            help=f"One of {', '.join(FORMATS)}. By default, the suffix of -o decides.",
         ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="The same as --format json.")] = False,
@@ -115,9 +115,11 @@ def evaluate(
         list[str] | None, method_option("A method to score. May be repeated. The default is all of them.")
     ] = None,
     window_ms: Annotated[
-        float, bounded("--window-ms", 0, 1000, "How far an onset may be from its label.")
+        float, bounded("--window-ms", 0, 1000, "How far an onset may be from its label, and still count.")
     ] = 50,
-    curve: Annotated[bool, typer.Option("--curve", help="Print a row for every threshold.")] = False,
+    curve: Annotated[
+        bool, typer.Option("--curve", help="Also score each method at higher and lower thresholds.")
+    ] = False,
     plot: PlotOption = None,
     as_json: JsonOption = False,
     force: ForceOption = False,
@@ -183,7 +185,7 @@ def analyze(
     inputs: InputsArgument,
     as_json: JsonOption = False,
 ) -> None:
-    """Print loudness, true peak, crest factor and onset density.
+    """Print loudness, true peak, crest factor and onsets per second.
 
     M and S are momentary (400 ms) and short-term (3 s) loudness.
     """

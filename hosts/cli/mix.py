@@ -8,7 +8,6 @@ import typer
 from ..errors import UserError
 from .console import printable, progress_bar
 from .delivery import (
-    BitDepth,
     Lufs,
     MatchAmount,
     MaxLimiting,
@@ -16,9 +15,9 @@ from .delivery import (
     Quality,
     ReferenceFile,
     SampleRate,
-    SavePreset,
     Tail,
     TruePeak,
+    bit_depth_option,
     keep_preset,
     note_if_idle,
     output_settings,
@@ -29,7 +28,12 @@ from .options import AllowPluginsOption, ForceOption, output_option
 
 def mix(
     song: Annotated[
-        Path | None, typer.Argument(metavar="MIX_FILE", help="A mix file.", show_default=False)
+        Path | None,
+        typer.Argument(
+            metavar="MIX_FILE",
+            help="A TOML file that lists the tracks. --init writes one.",
+            show_default=False,
+        ),
     ] = None,
     output: Annotated[
         Path | None, output_option("FILE", "The master to write. With --init, the mix file to write.")
@@ -45,13 +49,20 @@ def mix(
     ] = None,
     reference: ReferenceFile = None,
     match: MatchAmount = None,
-    save_preset: SavePreset = None,
+    save_preset: Annotated[
+        Path | None,
+        typer.Option(
+            "--save-preset",
+            metavar="FILE",
+            help="Also save the match to --reference, and the output options, as a preset.",
+        ),
+    ] = None,
     tail: Tail = True,
     lufs: Lufs = None,
     true_peak: TruePeak = None,
     punch: Punch = None,
     max_limiting: MaxLimiting = None,
-    bit_depth: BitDepth = None,
+    bit_depth: Annotated[str | None, bit_depth_option("the mix file's, or else 24")] = None,
     sample_rate: SampleRate = None,
     quality: Quality = None,
     allow_plugins: AllowPluginsOption = False,

@@ -108,7 +108,7 @@ OnsetsOption = Annotated[
     ),
 ]
 PlotOption = Annotated[
-    Path | None, typer.Option("--plot", metavar="PICTURE", help="Also draw a PNG, SVG or PDF.")
+    Path | None, typer.Option("--plot", metavar="PICTURE", help="Also draw the result, as a PNG, SVG or PDF.")
 ]
 PresetOption = Annotated[
     list[str] | None,

@@ -58,7 +58,9 @@ def render(
     offsets: Annotated[
         list[str] | None,
         typer.Option(
-            "--offset", metavar="TRACK=DB", help="Turn one track of an album up or down. May be repeated."
+            "--offset",
+            metavar="TRACK=DB",
+            help="Turn one track of an album up or down, as in 03.flac=-1.5. May be repeated.",
         ),
     ] = None,
     jobs: Annotated[
@@ -71,7 +73,8 @@ def render(
         ),
     ] = None,
     resume: Annotated[
-        bool, typer.Option("--resume", help="Redo only what is missing or out of date.")
+        bool,
+        typer.Option("--resume", help="In a batch, redo only the files that are missing or out of date."),
     ] = False,
     report: Annotated[
         Path | None,

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from .console import progress_bar
-from .delivery import BitDepth, Format, Quality, SampleRate, output_settings, print_report
+from .delivery import Format, Quality, SampleRate, bit_depth_option, output_settings, print_report
 from .options import ForceOption, InputArgument, bounded, output_option
 
 
@@ -25,20 +25,27 @@ def split(
     ] = "layered",
     balance: Annotated[
         float,
-        bounded(
-            "--balance", -1, 1, "From -1 to 1. Higher values put more of the sound in the transient part."
-        ),
+        bounded("--balance", -1, 1, "From -1 to 1. Higher values count more of the sound as hits."),
     ] = 0,
     transient_ms: Annotated[
-        float, bounded("--transient-ms", 10, 300, "How long a transient may last.")
+        float,
+        bounded(
+            "--transient-ms",
+            10,
+            300,
+            "How long a hit may last. Short takes its click, and long the whole drum.",
+        ),
     ] = 200,
-    bit_depth: BitDepth = None,
+    bit_depth: Annotated[str | None, bit_depth_option("float, since a part can peak above the whole")] = None,
     sample_rate: SampleRate = None,
     quality: Quality = None,
     format: Format = None,
     force: ForceOption = False,
 ) -> None:
-    """Separate a file into its hits and its sustained sound."""
+    """Separate a file into its hits and its sustained sound.
+
+    It writes NAME.transient.wav and NAME.steady.wav, which add up to the input.
+    """
     from ...effects import TSSplitter
     from ..jobs.splitting import split_file
 

@@ -25,7 +25,11 @@ class OutputSettings(Configurable):
         default=None, low=-60, high=0, unit="LUFS", help="The integrated loudness to reach."
     )
     true_peak_db: float | None = number(
-        default=None, low=-24, high=0, unit="dBTP", help="The true-peak ceiling; -1 if only lufs is set."
+        default=None,
+        low=-24,
+        high=0,
+        unit="dBTP",
+        help="The true-peak ceiling. It is -1 if only lufs is set.",
     )
     punch: float = number(
         default=0.5, low=0, high=1, help="How the limiter sounds, from cleanest to hardest."
@@ -47,10 +51,14 @@ class OutputSettings(Configurable):
         help="The sample format of a lossless file.",
     )
     sample_rate: int | None = integer(
-        default=None, low=MIN_SAMPLE_RATE_HZ, high=MAX_SAMPLE_RATE_HZ, unit="Hz", help="The rate to write."
+        default=None,
+        low=MIN_SAMPLE_RATE_HZ,
+        high=MAX_SAMPLE_RATE_HZ,
+        unit="Hz",
+        help="The sample rate to write.",
     )
     quality: float | None = number(
-        default=None, low=0, high=MAX_QUALITY, help="The quality of a lossy file; higher is larger."
+        default=None, low=0, high=MAX_QUALITY, help="The quality of a lossy file. Higher makes larger files."
     )
     format: str | None = choice(
         default=None,
@@ -71,20 +79,21 @@ class OutputSettings(Configurable):
         replaced |= {"peak_db": None} if given.keys() & {"lufs", "true_peak_db"} else {}
         return OutputSettings(**settings_of(self) | replaced | given)
 
-    def for_trial(self, sample_rate: int) -> "OutputSettings":
-        """The same levels, for a float WAV that keeps the input's timing."""
-        encoding: dict[str, Any] = {
-            "bit_depth": "float",
-            "sample_rate": sample_rate,
-            "quality": None,
-            "trim": False,
-        }
-        return OutputSettings(**settings_of(self) | encoding)
-
     def suffix_for(self, input_path: PathLike) -> str:
         """The suffix of an output named after `input_path`: `format`, or else its own if we can write it."""
         suffix = f".{self.format}" if self.format else Path(input_path).suffix
         return suffix if suffix.lower() in OUTPUT_SUFFIXES else ".wav"
+
+
+def for_trial(settings: OutputSettings, sample_rate: int) -> OutputSettings:
+    """The same levels, for a float WAV that keeps the input's timing."""
+    encoding: dict[str, Any] = {
+        "bit_depth": "float",
+        "sample_rate": sample_rate,
+        "quality": None,
+        "trim": False,
+    }
+    return OutputSettings(**settings_of(settings) | encoding)
 
 
 @dataclass(frozen=True)
@@ -93,7 +102,7 @@ class Match:
 
     `tone_db` and `side_db` are the equaliser's curves, and `attack_db` is the shaper's setting.
     `distance_before_db` and `distance_after_db` are RMS differences from the reference in third octaves.
-    The second is reckoned from a mastered sample.
+    The second is measured on a trial master of part of the song.
 
     Example:
         >>> match = render("song.wav", "master.wav", reference="hit.flac").match

@@ -219,6 +219,8 @@ def _seconds(path: Path, row: Row, place: int) -> float:
     text = cells[place].replace(",", ".").lstrip("'").removesuffix("s").strip()
     seconds = parse_seconds(text)
     if seconds is None or not 0 <= seconds < math.inf:
-        hint = "; export times, not bars and beats" if _BARS_AND_BEATS.fullmatch(text) else ", from 0 up"
+        hint = (
+            "; export times, not bars and beats" if _BARS_AND_BEATS.fullmatch(cells[place]) else ", from 0 up"
+        )
         raise UserError(f"{path}: line {number}: {shown(cells[place])} is not a time in seconds{hint}")
     return seconds

@@ -80,13 +80,13 @@ def render(
         reference: A recording whose loudness, tone, width and punch to match, after `chain`.
         match: How far to move towards its tone, width and punch, from 0 to 1; by default 1.
         save_preset: A file in which to keep all that was done, as a preset.
-        lufs: The integrated loudness to reach, from -60 to 0. This and the next eight win over a preset's,
-            and this over the reference's.
+        lufs: The integrated loudness to reach, from -60 to 0; by default the reference's or the preset's.
+            Every output setting that is given here wins over the preset's.
         true_peak_db: The ceiling in dBTP, from -24 to 0; -1 if only `lufs` is given.
         punch: How the limiter sounds, from 0 (cleanest) to 1 (hardest); by default 0.5.
         max_limiting_db: Stop short of the loudness rather than limit by more than this. 0 never limits.
         peak_db: In place of `lufs`, the true peak to turn the file up or down to, with no limiting.
-        trim: Whether to remove silence at both ends; by default not.
+        trim: Whether to remove silence at both ends; by default only if the preset says so.
         bit_depth: 8, 16, 24, 32, "float" or "double"; by default the input's.
         sample_rate: The rate to write, in Hz; by default the input's.
         quality: For a lossy format, from 0 to 10; higher is larger.

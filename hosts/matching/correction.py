@@ -20,7 +20,7 @@ from ..audio.blocks import Tap
 from ..audio.loudness import LoudnessMeter, measure
 from ..chain import Chain
 from ..deliver.delivery_group import deliver
-from ..deliver.output import Match, OutputSettings
+from ..deliver.output import Match, OutputSettings, for_trial
 from ..errors import UserError
 from ..files.atomic import PathLike, check_output
 from ..preset.document import Place
@@ -257,7 +257,7 @@ class _Rehearsal:
 
     def __init__(self, sample: Audio, whole: Profile, whole_lufs: float, settings: OutputSettings) -> None:
         self._sample, self._whole, self._before = sample, whole, _profile_of_array(sample)
-        self._settings = settings.for_trial(RATE_HZ)
+        self._settings = for_trial(settings, RATE_HZ)
         sample_lufs = measure(sample, RATE_HZ).lufs
         if settings.lufs is not None and sample_lufs is not None:  # The sample gets the whole song's gain.
             self._settings.lufs = min(max(settings.lufs + sample_lufs - whole_lufs, QUIETEST_LUFS), 0)

@@ -54,7 +54,7 @@ def render_mix(
         reference: A recording whose loudness, tone, width and punch the master is to match.
         match: How far to move towards its tone, width and punch, from 0 to 1; by default 1.
         save_preset: A file in which to keep that correction and the output settings, as a preset.
-        lufs: The integrated loudness to reach. This and the next six win over the mix's `[output]`.
+        lufs: The integrated loudness to reach. Each output setting here wins over the mix's `[output]`.
         true_peak_db: The true-peak ceiling in dBTP; -1 if only `lufs` is set.
         punch: How the limiter sounds, from 0 (cleanest) to 1 (hardest); by default 0.5.
         max_limiting_db: Stop short of the loudness rather than limit by more than this. 0 never limits.
