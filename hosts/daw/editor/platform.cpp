@@ -193,6 +193,31 @@ void free_view(PuglView *view) {
 #endif
 }
 
+PuglRect frame_in_pixels(PuglView *view) {
+    PuglRect frame = puglGetFrame(view);
+#ifdef __APPLE__
+    // Pugl's goes stale when the host's window moves to a screen of another density.
+    NSView *own = (NSView *)puglGetNativeView(view);
+    const NSSize size = [own convertSizeToBacking:[own bounds].size];
+    frame.width = static_cast<PuglSpan>(size.width);
+    frame.height = static_cast<PuglSpan>(size.height);
+#endif
+    return frame;
+}
+
+bool set_clipboard(PuglView *view, const std::string &text) {
+    size_t size = text.size();
+#ifdef _WIN32
+    // Here Pugl needs the text's zero, and would leave the last copy's other formats in place.
+    ++size;
+    if (OpenClipboard(view->impl->hwnd)) {
+        EmptyClipboard();
+        CloseClipboard();
+    }
+#endif
+    return puglSetClipboard(view, "text/plain", text.c_str(), size) == PUGL_SUCCESS;
+}
+
 void Keyboard::take(PuglView *view) {
     is_taken_ = true;
     if (puglHasFocus(view))

@@ -28,6 +28,9 @@ bool load_window_libraries();
 // For a view whose world lives on.
 void free_view(PuglView *view);
 
+PuglRect frame_in_pixels(PuglView *view);
+bool set_clipboard(PuglView *view, const std::string &text);
+
 // Borrows the keyboard from the host's window.
 class Keyboard {
 public:

@@ -11,7 +11,7 @@
 namespace transientfx {
 namespace {
 
-constexpr float kCornerSize = 20;
+constexpr float kCornerSize = 20, kPointsPerNotch = 10;
 // A click also makes the window manager and the host hand out the keyboard, and they may come after us.
 constexpr double kFocusRaceSeconds = 0.5;
 constexpr double kPasteSeconds = 1;
@@ -56,6 +56,9 @@ public:
 
     ~EditorWindow() override {
         keyboard_.give_back(view());
+        // On macOS a timer outlives its view, and its next tick would crash the host.
+        if (!kHostDrivesEditor && canvas_)
+            puglStopTimer(view(), 0);
         screen_.view.reset();
         engine_.tap().stop();
     }
@@ -119,11 +122,7 @@ private:
 
     void touch(int index, bool is_held) override { host_.touch(index, is_held); }
     void send(int index, float value) override { host_.send(index, hosts_values_[index] = value); }
-    bool copy(const std::string &text) override {
-        // Only X11 takes the text without its zero.
-        const size_t size = text.size() + !kHostDrivesEditor;
-        return puglSetClipboard(view(), "text/plain", text.c_str(), size) == PUGL_SUCCESS;
-    }
+    bool copy(const std::string &text) override { return set_clipboard(view(), text); }
     void ask_to_paste() override {
         asked_to_paste_ = Clock::now();
         puglPaste(view());
@@ -298,7 +297,10 @@ private:
         end_frame(drawing_);
     }
 
-    Size pixels() const { return {puglGetFrame(view()).width, puglGetFrame(view()).height}; }
+    Size pixels() const {
+        const PuglRect frame = frame_in_pixels(view());
+        return {frame.width, frame.height};
+    }
     float scale() const { return static_cast<float>(pixels().scale()); }
     // A window of another shape gets margins.
     Point origin() const {
@@ -338,8 +340,9 @@ private:
     void scroll(const PuglScrollEvent &event) {
         const Pointer pointer = pointer_of(event);
         last_click_ = Clock::now();
-        // macOS turns the wheel sideways under Shift.
-        input_.scroll(pointer, event.dy != 0 ? event.dy : pointer.is_fine * event.dx);
+        // macOS turns the wheel sideways under Shift, and gives a trackpad's travel in points.
+        const double travel = event.dy != 0 ? event.dy : pointer.is_fine * event.dx;
+        input_.scroll(pointer, event.direction == PUGL_SCROLL_SMOOTH ? travel / kPointsPerNotch : travel);
     }
 
     EditorHost &host_;
