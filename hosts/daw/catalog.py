@@ -23,12 +23,25 @@ BANDS = 8
 _OFF_RANGE = 1.0
 # Parameters that only a plugin has.
 _PLUGINS_OWN: Mapping[str, Parameter] = {
-    "bypass": Flag(default=False, help="Pass the input on untouched, with the same latency."),
-    "envelope": Flag(
-        default=False, help="No latency at all, for tracking and the stage, by a simpler method."
+    "bypass": Flag(
+        default=False,
+        help="Plays the input at the same latency. Match the levels first, since louder seems better.",
     ),
-    "sidechain": Flag(default=False, help="Find the hits in the side-chain input, and act on this track."),
-    "target_lufs": Number(default=-14, low=-24, high=-5, unit="LUFS", help="The loudness to aim for."),
+    "envelope": Flag(
+        default=False,
+        help="No latency, for tracking and the stage. Turn it off to mix: held notes stay steadier.",
+    ),
+    "sidechain": Flag(
+        default=False,
+        help="Follows another track's hits. Feed it the kick, and lower Attack to make room in a bass.",
+    ),
+    "target_lufs": Number(
+        default=-14,
+        low=-24,
+        high=-5,
+        unit="LUFS",
+        help="What the meters and Learn aim for. Try -14 for streaming, and -9 for a loud master.",
+    ),
 }
 # These belong to the moment, not to the sound, so a preset leaves them alone.
 _NOT_IN_PRESETS = *_PLUGINS_OWN, "live", "listen", "solo", "unity_gain"
@@ -70,11 +83,12 @@ class HostPreset(NamedTuple):
 
 
 class Variant(NamedTuple):
-    """An LV2 plugin. LV2 has no buses that stay off until routed, so further ones are a second plugin."""
+    """An LV2 plugin. Its ports are fixed, so further buses and mono are plugins of their own."""
 
     name: str
     inputs: Sequence[Bus]
     outputs: Sequence[Bus]
+    channels: int = 2
 
     @property
     def uri(self) -> str:
@@ -108,6 +122,7 @@ class Plugin:
     category: Category = Category()  # noqa: RUF009 (it cannot change)
     order: Sequence[str] = ()
     parts: Sequence[Bus] = ()
+    summary: str = ""  # where the first line of the effect's docstring is not true of the plugin
 
     def __post_init__(self) -> None:
         if (
@@ -122,7 +137,7 @@ class Plugin:
 
     @property
     def help(self) -> str:
-        return (self.effect.__doc__ or self.name).splitlines()[0]
+        return self.summary or (self.effect.__doc__ or self.name).splitlines()[0]
 
     @property
     def unique_id(self) -> int:
@@ -182,7 +197,7 @@ class Plugin:
             variants.append(Variant(f"{self.name}Parts", self.inputs[:1], self.parts))
         if self.inputs[1:]:
             variants.append(Variant(f"{self.name}Sidechain", self.inputs, self.outputs[:1]))
-        return variants
+        return [*variants, Variant(f"{self.name}Mono", self.inputs[:1], self.outputs[:1], 1)]
 
     @property
     def _declared(self) -> Mapping[str, Parameter]:
@@ -285,6 +300,7 @@ _RELEASED = (
             *("transient_bands_db", "steady_bands_db", "solo", "auto_gain"),
         ),
         parts=(Bus("transient", "Transient", 2), Bus("steady", "Steady", 3)),
+        summary="Splits audio into a transient and a steady part, each with its own gain, bands and outputs.",
     ),
     Plugin(
         effects.PercussionSoftener,

@@ -1,8 +1,9 @@
-"""Writes what the shells are told: each plugin's description in C++ and in LV2's Turtle, and the fonts."""
+"""Writes what the shells are told: each plugin's description, in C++ and for each format, and the fonts."""
 
 import json
 import math
 import re
+import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple
 from functools import cache
@@ -13,6 +14,7 @@ from pathlib import Path
 from ... import __version__
 from ...effects.detection.methods import DEFAULT_METHOD, DEFAULT_SENSITIVITY, METHODS
 from ...effects.native.signatures import HIGHEST_SAMPLE_RATE, LOWEST_SAMPLE_RATE, MOST_CHANNELS
+from ..preset.builtin import builtin_presets
 from ..preset.file import FORMAT_VERSION
 from .catalog import HostParameter, Plugin, Variant
 
@@ -143,6 +145,42 @@ def cpp_fonts() -> str:
     return "\n".join(lines) + "\n"
 
 
+def vst3_files(plugin: Plugin) -> dict[str, str]:
+    """Return what a host may read in place of loading the plugin. It must agree with shell/vst3.cpp."""
+    class_id = uuid.UUID(bytes=b" FPDsalc" + plugin.unique_id.to_bytes(4, "little") + bytes(4))
+    flags = {"Unicode": True, "Classes Discardable": False, "Component Non Discardable": False}
+    described = {
+        "CID": class_id.hex.upper(),
+        "Category": "Audio Module Class",
+        "Name": plugin.name,
+        "Vendor": "transientfx",
+        "Version": __version__,
+        "SDKVersion": "VST 3.7.4",
+        "Sub Categories": plugin.category.vst3.split("|"),
+        "Class Flags": 0,
+        "Cardinality": 2**31 - 1,
+        "Snapshots": [],
+    }
+    module = {
+        "Name": plugin.name,
+        "Version": __version__,
+        "Factory Info": {"Vendor": "transientfx", "URL": "", "E-Mail": "", "Flags": flags},
+        "Compatibility": [{"New": described["CID"], "Old": [class_id.bytes_le.hex().upper()]}],
+        "Classes": [described],
+    }
+    return {"Contents/Resources/moduleinfo.json": json.dumps(module, indent=2) + "\n"}
+
+
+def clap_preset_files(plugin: Plugin) -> dict[str, str]:
+    """Return the folder that a CLAP host lists. Its signature ends in a zero, as a binary's does."""
+    default, *others = (preset.name for preset in plugin.presets)
+    return {
+        f"{plugin.name}.version": f"{SIGNATURE}{__version__}\0",
+        f"{default}.toml": f'version = {FORMAT_VERSION}\n\n[[chain]]\neffect = "{plugin.name}"\n',
+        **{f"{name}.toml": builtin_presets()[name].read_text("utf-8") for name in others},
+    }
+
+
 def lv2_files(plugin: Plugin, binary: str, system: str) -> dict[str, str]:
     """Return the Turtle of a bundle, by file name."""
     # Audacity shows a unit by this name, or else by the end of its URI.
@@ -202,8 +240,8 @@ def _turtle(statements: Sequence[str]) -> str:
 def _ports(plugin: Plugin, variant: Variant) -> Iterator[list[str]]:
     """Give each port's properties, in the order in which shell/lv2.cpp numbers the ports."""
     for direction, buses in (("Input", variant.inputs), ("Output", variant.outputs)):
-        for bus, side in product(buses, ("left", "right")):
-            names = f"{bus.symbol}_{side}", f"{bus.title} {side.title()}"
+        for bus, side in product(buses, ("_left", "_right") if variant.channels == 2 else ("",)):
+            names = bus.symbol + side, bus.title + side.replace("_", " ").title()
             properties = ["lv2:portProperty lv2:isSideChain"] * (bus in plugin.inputs[1:])
             yield [*_port(f"lv2:{direction}Port, lv2:AudioPort", *names), *properties]
     yield [

@@ -67,13 +67,24 @@ private:
         canvas.text({x, kHeaderY}, name.substr(last_word), {19, ink_, Align::Left, Weight::Medium});
     }
 
+    bool key_is_late() const {
+        const int sidechain = description().sidechain_index;
+        return model_.engine.host_is_ardour && sidechain >= 0 && model_.settings[sidechain] &&
+               model_.analysis.latency_samples > 0;
+    }
+
     void draw_footer(Canvas &canvas) const {
         const Notice &notice = model_.notice;
         const bool has_notice = !notice.title.empty();
         const Hint hint = has_notice ? Hint(notice) : model_.current() ? model_.current()->hint() : Hint{};
         constexpr float kEnd = kEditorWidth - 30;
         float x = 18;
-        if (hint.title.empty()) {
+        if (hint.title.empty() && key_is_late()) {
+            canvas.text(
+                {x, kFooterY},
+                "Ardour brings the side chain late by the latency. Switch on Envelope, which has none.",
+                {12, kAlarm});
+        } else if (hint.title.empty()) {
             canvas.text({x, kFooterY},
                         "Shift-drag for fine steps  \u00b7  Double-click a knob to reset  \u00b7  Click a "
                         "value to type",

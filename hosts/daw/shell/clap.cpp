@@ -19,6 +19,23 @@ constexpr char kTailId[] = "clap.tail";
 struct Tail {
     uint32_t (*get)(Table);
 };
+constexpr char kLayoutsId[] = "clap.audio-ports-config";
+struct Layout {
+    clap_id id;
+    char name[CLAP_NAME_SIZE];
+    uint32_t inputs, outputs;
+    bool has_main_input;
+    uint32_t main_input_channels;
+    const char *main_input_type;
+    bool has_main_output;
+    uint32_t main_output_channels;
+    const char *main_output_type;
+};
+struct Layouts {
+    uint32_t (*count)(Table);
+    bool (*get)(Table, uint32_t index, Layout *);
+    bool (*select)(Table, clap_id);
+};
 
 #if defined(__APPLE__)
 constexpr auto &kWindowApi = CLAP_WINDOW_API_COCOA;
@@ -35,17 +52,40 @@ const std::vector<Bus> &buses(bool is_input) {
     return is_input ? description().inputs : description().outputs;
 }
 
+const char *port_type(uint32_t channels) { return channels == 1 ? CLAP_PORT_MONO : CLAP_PORT_STEREO; }
+
+// A layout's ID is its number of channels. Stereo comes first.
+const Layouts kLayouts{
+    [](Table) { return uint32_t{kMostChannels}; },
+    [](Table, uint32_t index, Layout *layout) {
+        if (index >= kMostChannels)
+            return false;
+        const uint32_t channels = kMostChannels - index;
+        const uint32_t inputs = buses(true).size(), outputs = buses(false).size();
+        const char *type = port_type(channels);
+        *layout = {channels, "", inputs, outputs, true, channels, type, true, channels, type};
+        std::snprintf(layout->name, sizeof layout->name, "%s", channels == 1 ? "Mono" : "Stereo");
+        return true;
+    },
+    [](Table table, clap_id channels) {
+        const bool is_possible = channels >= 1 && channels <= kMostChannels && !plugin_of(table).is_active();
+        if (is_possible)
+            plugin_of(table).channels = channels;
+        return is_possible;
+    }};
+
 const clap_plugin_audio_ports_t kAudioPorts{
     [](Table, bool is_input) { return static_cast<uint32_t>(buses(is_input).size()); },
-    [](Table, uint32_t index, bool is_input, clap_audio_port_info_t *port) {
+    [](Table table, uint32_t index, bool is_input, clap_audio_port_info_t *port) {
         if (index >= buses(is_input).size())
             return false;
         const bool is_main = index == 0;
+        const uint32_t channels = plugin_of(table).channels;
         *port = {index,
                  "",
                  is_main ? uint32_t{CLAP_AUDIO_PORT_IS_MAIN} : 0,
-                 kMostChannels,
-                 CLAP_PORT_STEREO,
+                 channels,
+                 port_type(channels),
                  is_main ? 0 : CLAP_INVALID_ID};
         std::snprintf(port->name, sizeof port->name, "%s", buses(is_input)[index].title);
         return true;
@@ -92,8 +132,8 @@ const clap_plugin_state_t kState{
     [](Table table, const clap_istream_t *stream) { return plugin_of(table).load(stream); }};
 const clap_plugin_latency_t kLatency{[](Table table) { return plugin_of(table).engine.latency_samples(); }};
 const Tail kTail{[](Table table) { return plugin_of(table).engine.tail_samples(); }};
-const PresetLoad kPresetLoad{[](Table table, uint32_t kind, const char *, const char *key) {
-    return plugin_of(table).load_preset(kind, key);
+const PresetLoad kPresetLoad{[](Table table, uint32_t kind, const char *path, const char *key) {
+    return plugin_of(table).load_preset(kind, path, key);
 }};
 
 bool supports_window(Table, const char *api, bool is_floating) {
@@ -154,6 +194,7 @@ const clap_plugin_timer_support_t kTimer{[](Table table, clap_id) {
 const void *find_extension(Table, const char *id) {
     const std::pair<const char *, const void *> extensions[] = {
         {CLAP_EXT_AUDIO_PORTS, &kAudioPorts},
+        {kLayoutsId, &kLayouts},
         {CLAP_EXT_PARAMS, &kParameters},
         {CLAP_EXT_STATE, &kState},
         {CLAP_EXT_LATENCY, &kLatency},
@@ -169,7 +210,7 @@ const void *find_extension(Table, const char *id) {
 }
 
 const clap_plugin_descriptor_t *describe_plugin(const clap_plugin_factory_t *, uint32_t index) {
-    static const char *features[] = {"audio-effect", description().clap_feature, "stereo", nullptr};
+    static const char *features[] = {"audio-effect", description().clap_feature, "stereo", "mono", nullptr};
     const Description &plugin = description();
     static const clap_plugin_descriptor_t only{
         CLAP_VERSION_INIT, clap_plugin_id(), plugin.name, kVendor, "", "", "",
@@ -219,5 +260,9 @@ const char *clap_plugin_id() {
 
 } // namespace transientfx
 
-HOST_ENTRY const clap_plugin_entry_t clap_entry{CLAP_VERSION_INIT, [](const char *) { return true; }, [] {},
-                                                transientfx::find_factory};
+HOST_ENTRY const clap_plugin_entry_t clap_entry{CLAP_VERSION_INIT,
+                                                [](const char *path) {
+                                                    transientfx::find_preset_folder(path);
+                                                    return true;
+                                                },
+                                                [] {}, transientfx::find_factory};

@@ -1,6 +1,5 @@
 #include "clap_plugin.hpp"
 
-#include <cstring>
 #include <utility>
 
 #include "host_values.hpp"
@@ -45,7 +44,7 @@ void ClapPlugin::init() {
 
 // CLAP lets the latency change only here.
 void ClapPlugin::activate(double sample_rate) {
-    engine.open(sample_rate);
+    engine.open(sample_rate, channels);
     engine.hold_latency();
     has_asked_for_restart_ = false;
     const uint32_t latency = engine.latency_samples();
@@ -72,7 +71,7 @@ clap_process_status ClapPlugin::process(const clap_process_t &block) {
         buffers_of<Engine::Outputs>(plugin.outputs, block.audio_outputs, block.audio_outputs_count),
         block.frames_count);
     for (uint32_t port = 0; port < block.audio_outputs_count; ++port)
-        block.audio_outputs[port].constant_mask = is_silent ? (1 << kMostChannels) - 1 : 0;
+        block.audio_outputs[port].constant_mask = is_silent ? (1 << channels) - 1 : 0;
     restart_for_latency();
     // The core starts afresh when it is woken, so a short rest would change the sound.
     return engine.is_at_rest() ? CLAP_PROCESS_SLEEP : CLAP_PROCESS_CONTINUE;
@@ -161,16 +160,15 @@ bool ClapPlugin::load(const clap_istream_t *stream) {
     return true;
 }
 
-bool ClapPlugin::load_preset(uint32_t kind, const char *key) {
-    for (const Preset &preset : presets())
-        if (kind == kPresetsInPlugin && key && std::strcmp(key, preset.name) == 0) {
-            engine.load(preset);
-            announce_values();
-            if (host_presets_)
-                host_presets_->loaded(host_, kind, nullptr, key);
-            return true;
-        }
-    return false;
+bool ClapPlugin::load_preset(uint32_t kind, const char *path, const char *key) {
+    const Preset *preset = find_preset(kind, path, key);
+    if (!preset)
+        return false;
+    engine.load(*preset);
+    announce_values();
+    if (host_presets_)
+        host_presets_->loaded(host_, kind, path, key);
+    return true;
 }
 
 void ClapPlugin::announce_values() {

@@ -20,18 +20,20 @@ public:
     void init();
     void activate(double sample_rate);
     void deactivate() { is_active_ = false; }
+    bool is_active() const { return is_active_; }
     clap_process_status process(const clap_process_t &block);
     void flush(const clap_input_events_t *changes, const clap_output_events_t *edits);
     bool save(const clap_ostream_t *stream) const;
     bool load(const clap_istream_t *stream);
-    bool load_preset(uint32_t kind, const char *key);
+    bool load_preset(uint32_t kind, const char *path, const char *key);
 
     bool create_editor();
     bool open_editor(uintptr_t parent) { return frame.open(*this, parent); }
     void destroy_editor();
 
     clap_plugin_t table;
-    Engine engine{2};
+    int channels = kMostChannels; // of every port
+    Engine engine;
     EditorFrame frame{engine};
 
 private:

@@ -1,14 +1,19 @@
-// Lists the factory presets for a CLAP host's browser.
+// Lists the factory presets for a CLAP host's browser. They are listed as the files of a folder beside the
+// plugin, since clap-validator 0.4 locks up on any container of several presets. A plugin that was copied
+// without that folder is their container. Either way the values come from the plugin, by the preset's name.
 #include "clap_presets.hpp"
 
+#include <cstdio>
 #include <cstring>
-
-#include "description.hpp"
+#include <string>
 
 namespace transientfx {
 namespace {
 
 constexpr uint32_t kFactoryContent = 1;
+constexpr uint32_t kInFiles = 0, kInPlugin = 1; // the kinds of location
+
+std::string preset_folder; // or empty
 
 struct PluginId {
     const char *format, *id;
@@ -30,10 +35,15 @@ struct Location {
     const char *path;
 };
 
+struct FileType {
+    const char *name, *description, *extension;
+};
+
 struct Indexer {
     clap_version_t version;
     const char *name, *vendor, *url, *host_version;
-    void *data, *declare_filetype;
+    void *data;
+    bool (*declare_filetype)(const Indexer *, const FileType *);
     bool (*declare_location)(const Indexer *, const Location *);
 };
 
@@ -63,22 +73,27 @@ const ProviderDescriptor *provider_descriptor(const Factory *, uint32_t index) {
 }
 
 bool declare_location(const Provider *provider) {
-    const Location location{kFactoryContent, "Factory presets", kPresetsInPlugin, nullptr};
-    return provider->indexer->declare_location(provider->indexer, &location);
+    const Indexer *indexer = provider->indexer;
+    const bool has_files = !preset_folder.empty();
+    const FileType toml{"transientfx preset", "", "toml"};
+    const Location location{kFactoryContent, description().name, has_files ? kInFiles : kInPlugin,
+                            has_files ? preset_folder.c_str() : nullptr};
+    return (!has_files || indexer->declare_filetype(indexer, &toml)) &&
+           indexer->declare_location(indexer, &location);
 }
 
-bool list_presets(const Provider *, uint32_t kind, const char *, const Receiver *receiver) {
-    if (kind != kPresetsInPlugin)
-        return false;
+bool list_presets(const Provider *, uint32_t kind, const char *path, const Receiver *receiver) {
     const PluginId plugin{"clap", clap_plugin_id()};
     for (const Preset &preset : presets()) {
-        if (!receiver->begin_preset(receiver, preset.title, preset.name))
+        if (find_preset(kind, path, preset.name) != &preset)
+            continue;
+        if (!receiver->begin_preset(receiver, preset.title, kind == kInPlugin ? preset.name : nullptr))
             break;
         receiver->add_plugin_id(receiver, &plugin);
         receiver->add_creator(receiver, kVendor);
         receiver->set_description(receiver, preset.help);
     }
-    return true;
+    return kind == kInFiles || kind == kInPlugin;
 }
 
 const Provider *create_provider(const Factory *factory, const Indexer *indexer, const char *id) {
@@ -93,6 +108,27 @@ const Provider *create_provider(const Factory *factory, const Indexer *indexer, 
 }
 
 } // namespace
+
+void find_preset_folder(const char *plugin_path) {
+    // A host may start the plugin again, while it is listing presets.
+    if (!plugin_path || !preset_folder.empty())
+        return;
+    const std::string folder = std::string(plugin_path) + "-presets";
+    if (FILE *file = std::fopen((folder + "/default.toml").c_str(), "r")) {
+        std::fclose(file);
+        preset_folder = folder;
+    }
+}
+
+const Preset *find_preset(uint32_t kind, const char *path, const char *key) {
+    const std::string_view file = kind == kInFiles && path ? path : "";
+    for (const Preset &preset : presets())
+        if (kind == kInPlugin
+                ? key && std::strcmp(key, preset.name) == 0
+                : file.substr(file.find_last_of("/\\") + 1) == std::string(preset.name) + ".toml")
+            return &preset;
+    return nullptr;
+}
 
 const void *preset_factory() {
     static const Factory factory{[](const Factory *) { return 1u; }, provider_descriptor, create_provider};

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "clap/plugin.h"
+#include "description.hpp"
 
 namespace transientfx {
 
@@ -9,7 +10,6 @@ constexpr char kPresetFactoryId[] = "clap.preset-discovery-factory/2", kPresetLo
 // Their names before CLAP 1.2.
 constexpr char kDraftPresetFactoryId[] = "clap.preset-discovery-factory/draft-2";
 constexpr char kDraftPresetLoadId[] = "clap.preset-load.draft/2";
-constexpr uint32_t kPresetsInPlugin = 1; // a kind of location
 
 struct PresetLoad {
     bool (*from_location)(const clap_plugin_t *, uint32_t kind, const char *location, const char *key);
@@ -21,6 +21,10 @@ struct HostPresetLoad {
 };
 
 const char *clap_plugin_id();
+// Call first, with the path that the host loaded the plugin from.
+void find_preset_folder(const char *plugin_path);
 const void *preset_factory();
+// Returns the preset that was listed at this place, or null.
+const Preset *find_preset(uint32_t kind, const char *path, const char *key);
 
 } // namespace transientfx

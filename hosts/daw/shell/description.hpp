@@ -56,10 +56,11 @@ struct Preset {
     std::vector<float> values; // one for each parameter
 };
 
-// An LV2 plugin. LV2 has no buses that stay off until they are routed, so further ones are a second plugin.
+// An LV2 plugin. Its ports are fixed, so further buses and mono are plugins of their own.
 struct Variant {
     const char *name;
     std::vector<Bus> inputs, outputs;
+    int channels;
 };
 
 // Named places in one of the core's arrays.

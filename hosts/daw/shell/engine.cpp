@@ -24,6 +24,7 @@ constexpr double kRingSeconds = 0.05, kRestSeconds = 30;
 constexpr float kLoudestSample = 256;
 // -140 dBFS, which is above the offsets that hosts add against denormals.
 constexpr float kSilence = 1e-7f;
+constexpr float kTwoChannelsLu = 3.0103f;
 // A position that a host gives in seconds may be rounded either way.
 constexpr int64_t kJitterSamples = 1;
 
@@ -59,15 +60,17 @@ const Span *find(const std::vector<Span> &spans, std::string_view name) {
     return found == spans.end() ? nullptr : &*found;
 }
 
+bool is_loudness(std::string_view name) { return name.find("_lufs") != name.npos; }
+
 int total_of(const std::vector<Span> &spans) {
     return spans.empty() ? 0 : spans.back().first + spans.back().count;
 }
 
 } // namespace
 
-Engine::Engine(int channels)
-    : channels_(channels), values_(plugin_.parameters.size()), controls_(plugin_.core.initial_controls),
-      input_(plugin_.inputs.size() * channels * kChunkSamples),
+Engine::Engine()
+    : values_(plugin_.parameters.size()), controls_(plugin_.core.initial_controls),
+      input_(plugin_.inputs.size() * kMostChannels * kChunkSamples),
       editors_controls_(plugin_.core.editors_controls.size()),
       fresh_read_outs_(total_of(plugin_.core.read_outs)), read_outs_(fresh_read_outs_.size()),
       instances_(plugin_.core.modes.size()), latencies_(instances_.size()) {
@@ -76,13 +79,15 @@ Engine::Engine(int channels)
     changes_.reserve(kMostChanges);
     ramps_.reserve(values_.size());
     for (CoreInstance &instance : instances_)
-        instance.output.resize(plugin_.core.buses * channels * kChunkSamples);
+        instance.output.resize(plugin_.core.buses * kMostChannels * kChunkSamples);
 }
 
-void Engine::open(double sample_rate) {
+void Engine::open(double sample_rate, int channels) {
     reset();
-    if (sample_rate_.exchange(sample_rate) == sample_rate)
+    if (sample_rate == sample_rate_ && channels == channels_)
         return;
+    sample_rate_ = sample_rate;
+    channels_ = channels;
     for (size_t mode = 0; mode < instances_.size(); ++mode) {
         const auto &core = instances_[mode].core =
             Core::open(plugin_.core.modes[mode], sample_rate, channels_);
@@ -144,8 +149,10 @@ int Engine::read_out_count(std::string_view name) const {
 void Engine::renew_read_outs() {
     if (Core *core = instances_[mode_].core.get();
         core && tap_.has_reader() && core->read_out(fresh_read_outs_))
-        for (size_t place = 0; place < read_outs_.size(); ++place)
-            read_outs_[place].store(fresh_read_outs_[place], std::memory_order_relaxed);
+        for (const auto &[name, first, count] : plugin_.core.read_outs)
+            for (int place = first; place < first + count; ++place)
+                read_outs_[place].store(fresh_read_outs_[place] - (is_loudness(name) ? doubling_lu_ : 0),
+                                        std::memory_order_relaxed);
 }
 
 int Engine::wanted_mode() const {
@@ -159,6 +166,8 @@ int Engine::wanted_mode() const {
 // afresh, with its frames where Python's would be. At a loop's end there is audio on its way out, so the core
 // runs on.
 void Engine::locate(bool playing, int64_t position) {
+    // Other hosts give the time of a block's input, and Ardour that of its output.
+    position += host_is_ardour ? latency_samples() : 0;
     // A host that stands still says nothing new. Ardour moves through its pre-roll before it counts as
     // playing.
     const bool is_news = playing != playing_ || position != located_;
@@ -206,6 +215,7 @@ void Engine::advance_ramps(uint32_t offset) {
 
 bool Engine::process(const Inputs &inputs, const Outputs &outputs, uint32_t samples) {
     const FlushToZero flush;
+    doubling_lu_ = channels_ == 2 && !inputs[kMainInput][1] && !outputs[kResult][1] ? kTwoChannelsLu : 0;
     bool is_silent = true;
     for (uint32_t offset = 0, count; offset < samples; offset += count) {
         count = std::min({kChunkSamples, samples - offset, apply_changes(offset)});
@@ -243,7 +253,7 @@ bool Engine::process(const Inputs &inputs, const Outputs &outputs, uint32_t samp
 void Engine::read_controls() {
     for (uint32_t index = 0; index < values_.size(); ++index) {
         const Parameter &parameter = plugin_.parameters[index];
-        const float now = value(index);
+        const float now = value(index) + (doubling_lu_ && is_loudness(parameter.symbol) ? doubling_lu_ : 0);
         if (parameter.control >= 0)
             controls_[parameter.control] = parameter.is_off(now) ? INFINITY : now;
     }
@@ -279,14 +289,16 @@ void Engine::read_input(const Inputs &inputs, uint32_t offset, uint32_t samples)
     int64_t silent = silent_samples_ + samples;
     float *copy = input_.data();
     for (int bus = kMainInput; bus <= (uses_key_ ? kKey : kMainInput); ++bus)
-        for (int channel = 0; channel < channels_; ++channel, copy += samples)
+        for (int channel = 0; channel < channels_; ++channel, copy += samples) {
+            const float *input = inputs[bus][channel] ? inputs[bus][channel] : inputs[bus][0];
             for (uint32_t at = 0; at < samples; ++at) {
-                const float sample = inputs[bus][channel] ? inputs[bus][channel][offset + at] : 0;
+                const float sample = input ? input[offset + at] : 0;
                 const float level = std::abs(sample);
                 copy[at] = level >= FLT_MIN && level <= kLoudestSample ? sample : 0; // NaN fails both
                 if (std::abs(copy[at]) > kSilence)
                     silent = std::min<int64_t>(silent, samples - 1 - at);
             }
+        }
     silent_samples_ = silent;
 }
 

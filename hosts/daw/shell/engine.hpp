@@ -15,14 +15,15 @@ namespace transientfx {
 // Only the constructor, `open` and `values` allocate.
 class Engine {
 public:
-    // By the core's bus and by channel. A null input is silent, and a null output is left out.
+    // By the core's bus and by channel. A null output is left out. A null input is silent, but a right one
+    // repeats the left.
     using Inputs = std::array<std::array<const float *, kMostChannels>, kMostBuses>;
     using Outputs = std::array<std::array<float *, kMostChannels>, kMostBuses>;
 
-    explicit Engine(int channels);
+    Engine();
 
-    // At a rate that the core refuses, audio passes through.
-    void open(double sample_rate);
+    // At a rate that the core refuses, audio passes through. One channel is the first of each bus.
+    void open(double sample_rate, int channels = kMostChannels);
     void reset();
 
     float value(uint32_t index) const { return values_[index].load(std::memory_order_relaxed); }
@@ -50,8 +51,10 @@ public:
     // What the editor keeps while its window is closed. Only the main thread may use these.
     std::shared_ptr<void> editor_memory;
     double editor_zoom = 0; // until it is resized
+    // Ardour lines a key up with a plugin's output, so it comes late by the plugin's latency.
+    bool host_is_ardour = false;
 
-    // Call before `process` in a host that has a timeline, with the place of the block's input on it.
+    // Call before `process` in a host that has a timeline, with the block's place on it.
     void locate(bool playing, int64_t position);
     // Sets a value `offset` samples into the next block.
     void schedule(uint32_t offset, uint32_t index, float value) { insert({offset, index, value, offset}); }
@@ -98,7 +101,7 @@ private:
     void renew_read_outs();
 
     const Description &plugin_ = description();
-    const int channels_;
+    int channels_ = kMostChannels;
     std::atomic<double> sample_rate_{0};
     std::vector<std::atomic<float>> values_;
     std::vector<Change> changes_; // the latest first
@@ -106,6 +109,7 @@ private:
     std::vector<double> controls_;
     std::vector<float> input_; // the main one, and then the key
     bool uses_key_ = false;
+    float doubling_lu_ = 0; // by which a mono track measures too loud, while it runs as two equal channels
     Tap tap_;
     std::vector<std::atomic<double>> editors_controls_;
     std::vector<float> fresh_read_outs_;

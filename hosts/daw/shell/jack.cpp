@@ -97,7 +97,7 @@ private:
     const Jack jack_;
     void *client_ = nullptr;
     std::vector<void *> inputs_, outputs_;
-    Engine engine_{2};
+    Engine engine_;
 };
 
 } // namespace

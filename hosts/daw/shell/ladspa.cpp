@@ -14,7 +14,7 @@ constexpr uint32_t kLatencyControl = 1;
 uint32_t control_of(uint32_t parameter) { return parameter + (parameter >= kLatencyControl); }
 
 struct Instance {
-    Instance(int channels, size_t port_count) : channels(channels), engine(channels), ports(port_count) {}
+    Instance(int channels, size_t port_count) : channels(channels), ports(port_count) {}
     const int channels;
     Engine engine;
     std::vector<LADSPA_Data *> ports;
@@ -104,7 +104,7 @@ public:
         PortRangeHints = hints_.data();
         instantiate = [](const LADSPA_Descriptor *self, unsigned long sample_rate) -> LADSPA_Handle {
             auto *instance = new Instance(static_cast<const Descriptor *>(self)->channels_, self->PortCount);
-            instance->engine.open(sample_rate);
+            instance->engine.open(sample_rate, instance->channels);
             return instance;
         };
         connect_port = [](LADSPA_Handle handle, unsigned long port, LADSPA_Data *data) {

@@ -34,9 +34,9 @@ float port_value(uint32_t index, float value) {
 struct Layout {
     explicit Layout(const Variant &its_variant)
         : variant(its_variant), uri(std::string("urn:transientfx:") + variant.name),
-          editor_uri(uri + "#DPF_UI"), first_output_port(2 * variant.inputs.size()),
-          timeline_port(first_output_port + 2 * variant.outputs.size()), latency_port(timeline_port + 1),
-          first_parameter_port(latency_port + 1) {}
+          editor_uri(uri + "#DPF_UI"), first_output_port(variant.channels * variant.inputs.size()),
+          timeline_port(first_output_port + variant.channels * variant.outputs.size()),
+          latency_port(timeline_port + 1), first_parameter_port(latency_port + 1) {}
 
     const Variant &variant;
     const std::string uri, editor_uri;
@@ -52,10 +52,10 @@ const std::vector<Layout> &layouts() {
 class Plugin {
 public:
     Plugin(const Layout &its_layout, double sample_rate, const LV2_Feature *const *features)
-        : layout(its_layout), ports_(layout.first_parameter_port + parameter_count()),
-          // An LV2 host has no name, but this feature is Ardour's own.
-          host_is_ardour_(find_feature(features, "http://ardour.org/lv2/bankpatch#notify")) {
-        engine.open(sample_rate);
+        : layout(its_layout), ports_(layout.first_parameter_port + parameter_count()) {
+        // An LV2 host has no name, but this feature is Ardour's own.
+        engine.host_is_ardour = find_feature(features, "http://ardour.org/lv2/bankpatch#notify");
+        engine.open(sample_rate, layout.variant.channels);
         if (const auto *map = feature_data<LV2_URID_Map>(features, LV2_URID__map)) {
             const auto id = [&](const char *uri) { return map->map(map->handle, uri); };
             ids_ = {id(LV2_ATOM__Object),   id(LV2_ATOM__Blank), id(LV2_ATOM__Int),
@@ -85,11 +85,14 @@ public:
             if (const float *value = floats(layout.first_parameter_port + index))
                 engine.set_value(index, port_value(index, *value));
         read_timeline();
-        // Other hosts give the time of a block's input, and Ardour that of its output.
-        engine.locate(speed_ != 0, position_ + (host_is_ardour_ ? engine.latency_samples() : 0));
-        engine.process(buffers_of<Engine::Inputs>(layout.variant.inputs, 0),
-                       buffers_of<Engine::Outputs>(layout.variant.outputs, layout.first_output_port),
-                       samples);
+        engine.locate(speed_ != 0, position_);
+        auto inputs = buffers_of<Engine::Inputs>(layout.variant.inputs, 0);
+        auto outputs = buffers_of<Engine::Outputs>(layout.variant.outputs, layout.first_output_port);
+        // Ardour works in place. On a mono track it feeds the right side silence, and sends it to a dump.
+        if (engine.host_is_ardour && inputs[kMainInput][0] == outputs[kResult][0] &&
+            inputs[kMainInput][1] != outputs[kResult][1])
+            inputs[kMainInput][1] = outputs[kResult][1] = nullptr;
+        engine.process(inputs, outputs, samples);
         position_ += std::llround(speed_ * samples);
         for (float *latency : {floats(layout.latency_port), audacitys_latency_})
             if (latency)
@@ -97,7 +100,7 @@ public:
     }
 
     const Layout &layout;
-    Engine engine{2};
+    Engine engine;
 
 private:
     float *floats(uint32_t port) const { return static_cast<float *>(ports_[port]); }
@@ -105,8 +108,8 @@ private:
     template <typename Buffers> Buffers buffers_of(const std::vector<Bus> &buses, uint32_t port) const {
         Buffers buffers{};
         for (const Bus &bus : buses)
-            for (auto &channel : buffers[bus.core_bus])
-                channel = floats(port++);
+            for (int channel = 0; channel < layout.variant.channels; ++channel)
+                buffers[bus.core_bus][channel] = floats(port++);
         return buffers;
     }
 
@@ -138,7 +141,6 @@ private:
     }
 
     std::vector<void *> ports_;
-    const bool host_is_ardour_;
     struct {
         LV2_URID object, blank, int32, int64, float32, float64, position, frame, speed;
     } ids_{};

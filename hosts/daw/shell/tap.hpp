@@ -40,16 +40,18 @@ public:
 
     bool has_reader() const { return readers_.load(std::memory_order_acquire) != 0; }
 
-    // For the audio thread. `block` is (buses, channels, samples).
+    // For the audio thread. `block` is (buses, channels, samples). Mono fills both channels.
     void write(const float *block, int buses, int channels, uint32_t samples) {
         if (!has_reader())
             return;
         const uint32_t first = written_.load(std::memory_order_relaxed);
         const uint32_t count = std::min(samples, kFrames - (first - read_.load(std::memory_order_acquire)));
         for (int bus = 0; bus < buses; ++bus)
-            for (int channel = 0; channel < channels; ++channel, block += samples)
+            for (int channel = 0; channel < kMostChannels; ++channel) {
+                const float *row = block + (bus * channels + channel % channels) * samples;
                 for (uint32_t at = 0; at < count; ++at)
-                    frames_[(first + at) % kFrames].samples[bus][channel] = block[at];
+                    frames_[(first + at) % kFrames].samples[bus][channel] = row[at];
+            }
         written_.store(first + count, std::memory_order_release);
     }
 

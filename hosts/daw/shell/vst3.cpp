@@ -1,6 +1,7 @@
 // What a VST3 host finds in the binary: the plugin's class, and which class of older projects it replaces.
 #include <array>
 #include <cstdio>
+#include <cstdlib>
 
 #include "vst3_plugin.hpp"
 
@@ -36,6 +37,13 @@ ClassId in_memory(const ClassId &written) { return V3_COM_COMPAT ? with_fields_r
 ClassId old_windows_id() { return with_fields_reversed(written_id()); }
 ClassId compatibility_id() { return written_id("tpmc"); }
 
+// Some hosts open a project only if its ID is listed. Every host then shows the plugin twice, so the user
+// must ask for it.
+bool lists_old_id() {
+    const char *asked = std::getenv("TRANSIENTFX_OLD_VST3_IDS");
+    return asked && std::string_view(asked) == "1";
+}
+
 std::string digits_of(const ClassId &id) {
     char digits[33];
     for (size_t place = 0; place < id.size(); ++place)
@@ -69,7 +77,7 @@ class Factory final : public Object<IPluginFactory3> {
         return V3_OK;
     }
 
-    int32_t count_classes() override { return 2; }
+    int32_t count_classes() override { return 2 + lists_old_id(); }
     Result get_class_info(int32_t index, v3_class_info *info) override { return describe(index, *info); }
     Result get_class_info_2(int32_t index, v3_class_info_2 *info) override { return describe(index, *info); }
     Result get_class_info_unicode(int32_t index, v3_class_info_3 *info) override {
@@ -90,9 +98,9 @@ class Factory final : public Object<IPluginFactory3> {
         if (index < 0 || index >= count_classes())
             return V3_INVALID_ARG;
         const auto fill = [](auto &field, const char *text) { copy_text(text, field, std::size(field)); };
-        const bool is_plugin = index == 0;
+        const bool is_plugin = index != 1;
         info = {};
-        const ClassId id = in_memory(is_plugin ? written_id() : compatibility_id());
+        const ClassId id = in_memory(std::array{written_id(), compatibility_id(), old_windows_id()}[index]);
         std::copy(id.begin(), id.end(), info.class_id);
         info.cardinality = INT32_MAX;
         fill(info.category, is_plugin ? "Audio Module Class" : "Plugin Compatibility Class");

@@ -16,7 +16,6 @@ public:
     void touch(uint32_t index, bool is_held);
     void edit(uint32_t index, float value);
     Engine &engine() { return engine_; }
-    bool host_is_ardour() const { return host_is_ardour_; }
 
 private:
     // A parameter's ID is its index and 1. Before them comes the latency, and after them the preset.
@@ -41,6 +40,7 @@ private:
     uint32_t get_tail_samples() override { return engine_.tail_samples(); }
     uint32_t get_process_context_requirements() override { return V3_PROCESS_CTX_NEED_TRANSPORT_STATE; }
     bool has_bus(int32_t media, int32_t direction, int32_t index);
+    void open_engine(double sample_rate);
     void schedule_points(v3_param_value_queue **queue);
     void send_latency(v3_param_changes **changes);
 
@@ -68,10 +68,9 @@ private:
     // vst3_view.cpp
     IPlugView *create_view(const char *name) override;
 
-    Engine engine_{2};
+    Engine engine_;
     std::vector<v3_speaker_arrangement> speakers_[2]; // by direction and bus
-    bool host_is_ardour_ = false;
-    v3_component_handler **handler_ = nullptr; // which a host keeps until it has called `terminate`
+    v3_component_handler **handler_ = nullptr;        // which a host keeps until it has called `terminate`
     // A host tells the controller of a change at once, and the processor with its next block. A state that
     // is asked for in between must show the change. But automation reaches the controller late, so the
     // controller's positions wait here, and a block of audio drops them. They are negative where none waits.

@@ -16,17 +16,18 @@ bool is_mono_or_stereo(v3_speaker_arrangement speakers) {
     return speakers == kStereo || channels_of(speakers) == 1;
 }
 
+// Ardour gives two buffers even for a bus that it has made mono.
 template <typename Buffers>
-Buffers buffers_of(int32_t direction, v3_audio_bus_buffers *given, int32_t count) {
+Buffers buffers_of(int32_t direction, const std::vector<v3_speaker_arrangement> &speakers,
+                   v3_audio_bus_buffers *given, int32_t count) {
     Buffers buffers{};
     for (int32_t bus = 0; given && bus < std::min<int32_t>(count, buses(direction).size()); ++bus) {
         if (!given[bus].channel_buffers_32)
             continue;
         auto &pair = buffers[buses(direction)[bus].core_bus];
-        std::copy_n(given[bus].channel_buffers_32, std::clamp(given[bus].num_channels, 0, kMostChannels),
+        const int most = channels_of(speakers[bus]) == 1 ? 1 : kMostChannels;
+        std::copy_n(given[bus].channel_buffers_32, std::clamp(given[bus].num_channels, 0, most),
                     pair.begin());
-        if (direction == V3_INPUT && !pair[1]) // A mono track runs as two equal channels.
-            pair[1] = pair[0];
     }
     return buffers;
 }
@@ -46,7 +47,7 @@ Result Plugin::initialize(v3_funknown **host) {
     v3_str_128 name = {};
     if (application && application->get_name(application, name) == V3_OK)
         for (const char *ardour : {"Ardour", "Mixbus"})
-            host_is_ardour_ |= narrowed(name).find(ardour) != std::string::npos;
+            engine_.host_is_ardour |= narrowed(name).find(ardour) != std::string::npos;
     return V3_OK;
 }
 
@@ -78,23 +79,38 @@ Result Plugin::activate_bus(int32_t media, int32_t direction, int32_t index, v3_
     return has_bus(media, direction, index) ? V3_OK : V3_INVALID_ARG;
 }
 
+// Where any bus is stereo, a mono input runs as two equal channels.
+void Plugin::open_engine(double sample_rate) {
+    int channels = 1;
+    for (const auto &of_one_direction : speakers_)
+        for (const v3_speaker_arrangement speakers : of_one_direction)
+            channels = std::max(channels, channels_of(speakers));
+    engine_.open(sample_rate, channels);
+}
+
 // No output may have fewer channels than the main input, since it would lose one. A layout that is refused
 // changes nothing.
 Result Plugin::set_bus_arrangements(v3_speaker_arrangement *inputs, int32_t input_count,
                                     v3_speaker_arrangement *outputs, int32_t output_count) {
     if (!has_bus(V3_AUDIO, V3_INPUT, input_count - 1) || !has_bus(V3_AUDIO, V3_OUTPUT, output_count - 1))
         return V3_FALSE;
+    // On a mono track Ardour asks for stereo to mono, and leaves the right input silent.
+    const bool is_ardours_mono =
+        engine_.host_is_ardour && inputs[0] == kStereo && channels_of(outputs[0]) == 1;
+    const v3_speaker_arrangement main_input = is_ardours_mono ? outputs[0] : inputs[0];
     const auto is_unused = [](v3_speaker_arrangement speakers, int32_t bus) { return bus > 0 && !speakers; };
     for (int32_t bus = 0; bus < input_count; ++bus)
         if (!is_unused(inputs[bus], bus) && !is_mono_or_stereo(inputs[bus]))
             return V3_FALSE;
     for (int32_t bus = 0; bus < output_count; ++bus)
         if (!is_unused(outputs[bus], bus) &&
-            (!is_mono_or_stereo(outputs[bus]) || channels_of(outputs[bus]) < channels_of(inputs[0])))
+            (!is_mono_or_stereo(outputs[bus]) || channels_of(outputs[bus]) < channels_of(main_input)))
             return V3_FALSE;
     std::copy_n(inputs, input_count, speakers_[V3_INPUT].begin());
     std::copy_n(outputs, output_count, speakers_[V3_OUTPUT].begin());
-    return V3_TRUE;
+    speakers_[V3_INPUT][0] = main_input;
+    open_engine(engine_.sample_rate());
+    return is_ardours_mono ? V3_FALSE : V3_TRUE;
 }
 
 Result Plugin::get_bus_arrangement(int32_t direction, int32_t index, v3_speaker_arrangement *speakers) {
@@ -107,7 +123,7 @@ Result Plugin::get_bus_arrangement(int32_t direction, int32_t index, v3_speaker_
 Result Plugin::setup_processing(v3_process_setup *setup) {
     if (setup->symbolic_sample_size != V3_SAMPLE_32)
         return V3_FALSE;
-    engine_.open(setup->sample_rate);
+    open_engine(setup->sample_rate);
     return V3_OK;
 }
 
@@ -126,13 +142,12 @@ Result Plugin::process(v3_process_data *block) {
         for (int32_t place = 0; place < v3_cpp_obj(changes)->get_param_count(changes); ++place)
             if (v3_param_value_queue **queue = v3_cpp_obj(changes)->get_param_data(changes, place))
                 schedule_points(queue);
-    // Other hosts give the time of a block's input, and Ardour that of its output.
     if (const v3_process_context *context = block->ctx)
-        engine_.locate(context->state & V3_PROCESS_CTX_PLAYING,
-                       context->project_time_in_samples + (host_is_ardour_ ? engine_.latency_samples() : 0));
+        engine_.locate(context->state & V3_PROCESS_CTX_PLAYING, context->project_time_in_samples);
     const bool is_silent = engine_.process(
-        buffers_of<Engine::Inputs>(V3_INPUT, block->inputs, block->num_input_buses),
-        buffers_of<Engine::Outputs>(V3_OUTPUT, block->outputs, block->num_output_buses), block->nframes);
+        buffers_of<Engine::Inputs>(V3_INPUT, speakers_[V3_INPUT], block->inputs, block->num_input_buses),
+        buffers_of<Engine::Outputs>(V3_OUTPUT, speakers_[V3_OUTPUT], block->outputs, block->num_output_buses),
+        block->nframes);
     drop_waiting_positions();
     for (int32_t bus = 0; block->nframes && block->outputs && bus < block->num_output_buses; ++bus)
         block->outputs[bus].channel_silence_bitset =

@@ -122,7 +122,7 @@ private:
 
     void follow_size(Size size) override {
         // Ardour takes the size at opening for the least, unless a view that cannot resize asks for another.
-        if (plugin_.host_is_ardour() && frame_.editor && !std::exchange(has_set_least_size_, true)) {
+        if (plugin_.engine().host_is_ardour && frame_.editor && !std::exchange(has_set_least_size_, true)) {
             is_setting_least_size_ = true;
             ask_for(frame_.nearest_size({0, 0}));
             is_setting_least_size_ = false;
