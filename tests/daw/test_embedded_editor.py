@@ -1,4 +1,4 @@
-"""The editor inside a VST3 or a CLAP host's window. test_editor.py works its controls, as LV2."""
+"""The editor inside a VST3 or a CLAP host's window. The tests in editor/ work its controls, as LV2."""
 
 import ctypes
 import os
@@ -10,11 +10,12 @@ from unittest import mock
 
 import pytest
 
+from daw.editor.driving import ATTACK, ATTACK_VALUE, LIVE
 from daw.editor_host import HEIGHT, WIDTH
 from daw.plugin_hosts import Clap, Vst3, method
 from signals import RATE
 
-ATTACK, ATTACK_VALUE, LIVE, CORNER = (392, 554), (392, 612), (838, 598), (WIDTH - 6, HEIGHT - 6)
+CORNER = WIDTH - 6, HEIGHT - 6
 X11 = b"X11EmbedWindowID"
 
 

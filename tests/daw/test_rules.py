@@ -5,9 +5,12 @@ import io
 import json
 import os
 import re
+import shutil
 import struct
 import subprocess
 from ctypes import byref, c_bool, c_char_p, c_double, c_int32, c_int64, c_uint32, c_void_p
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -22,6 +25,7 @@ from transientfx.hosts.preset.file import load_preset
 AUDIO = music(0.5)
 SHAPER = PLUGIN["TransientShaper"]
 MONO, STEREO, SURROUND = 1 << 19, 3, 63
+OLD_WINDOWS_ID = "445046206173636C5478667400000000"  # the shaper's, in release 1.1.0
 VALUES_CHANGED, SLEEP = 1 << 2, 4
 each_plugin = pytest.mark.parametrize("name", PLUGIN)
 vst3_and_clap = pytest.mark.parametrize("kind", [Vst3, Clap])
@@ -76,18 +80,49 @@ def test_vst3_gives_a_version_that_cubase_takes(vst3):
     assert text_in(narrow[376:])[:5] == text_in(wide[568:], "utf-16-le")[:5] == "VST 3"
 
 
-def test_vst3_stands_in_for_the_id_that_it_once_had_on_windows(vst3):
+def replaced_ids(vst3):
     info = filled(116, lambda info: method(vst3.factory, 5, c_int32, 1, info))
     assert text_in(info[20:]) == "Plugin Compatibility Class"
     compatibility = vst3.made(vst3.factory, 6, info[:16], bytes.fromhex("4AFD4B6A35D7C240A5C31414FB7D15E6"))
     written = io.BytesIO()
     stream = vst3.byte_stream(lambda at, size: written.write(ctypes.string_at(at, min(size, 7))))
     assert method(compatibility, 3, c_int32, stream) == 0
-    old_id = "445046206173636C5478667400000000"
-    assert json.loads(written.getvalue()) == [{"New": vst3.class_id.hex().upper(), "Old": [old_id]}]
-    for made in (compatibility, vst3.made(vst3.factory, 6, bytes.fromhex(old_id), vst3.COMPONENT)):
-        assert method(made, 2, c_uint32) == 0
+    assert method(compatibility, 2, c_uint32) == 0
+    return json.loads(written.getvalue())
+
+
+def test_vst3_stands_in_for_the_id_that_it_once_had_on_windows(vst3):
+    assert replaced_ids(vst3) == [{"New": vst3.class_id.hex().upper(), "Old": [OLD_WINDOWS_ID]}]
+    assert method(vst3.made(vst3.factory, 6, bytes.fromhex(OLD_WINDOWS_ID), vst3.COMPONENT), 2, c_uint32) == 0
     assert method(vst3.factory, 6, c_int32, bytes(16), vst3.COMPONENT, byref(c_void_p())) != 0
+
+
+def test_vst3_lists_the_old_id_only_for_a_user_who_asks(vst3, monkeypatch):
+    assert method(vst3.factory, 4, c_int32) == 2
+    monkeypatch.setenv("TRANSIENTFX_OLD_VST3_IDS", "1")
+    assert method(vst3.factory, 4, c_int32) == 3
+    new, old = (filled(440, partial(method, vst3.factory, 7, c_int32, index)) for index in (0, 2))
+    assert (old[:16].hex().upper(), old[16:]) == (OLD_WINDOWS_ID, new[16:])
+
+
+@each_plugin
+def test_vst3s_moduleinfo_says_what_the_plugin_does(bundles, name):
+    module = json.loads((bundles / f"{name}.vst3/Contents/Resources/moduleinfo.json").read_text())
+    with Vst3(bundles, name, RATE) as host:
+        info = filled(440, partial(method, host.factory, 7, c_int32, 0))
+        assert module["Compatibility"] == replaced_ids(host)
+    (listed,) = module["Classes"]
+    listed["Sub Categories"] = "|".join(listed["Sub Categories"])
+    places = {
+        "Category": 20,
+        "Name": 52,
+        "Sub Categories": 120,
+        "Vendor": 248,
+        "Version": 312,
+        "SDKVersion": 376,
+    }
+    assert listed.items() >= {key: text_in(info[place:]) for key, place in places.items()}.items()
+    assert listed["CID"] == info[:16].hex().upper()
 
 
 @pytest.mark.parametrize("block_samples", [512, 4096])
@@ -182,6 +217,22 @@ def test_clap_makes_only_its_own_plugin(clap):
     assert not call(clap.entry, 4, c_void_p, b"clap.no-such-factory")
 
 
+def test_clap_offers_stereo_and_mono_and_keeps_its_layout_while_active(bundles):
+    with Clap(bundles, "TSSplitter", RATE, mono=True) as host:
+        layouts = [
+            struct.unpack(
+                "I256x2I4xI16xI8x",
+                filled(304, partial(host.extension, "audio-ports-config", 1, c_bool, index)),
+            )
+            for index in range(host.extension("audio-ports-config", 0, c_uint32))
+        ]
+        assert layouts == [(2, 1, 3, 2, 2), (1, 1, 3, 1, 1)]
+        assert not host.extension("audio-ports-config", 2, c_bool, 2)
+        port = filled(288, partial(host.extension, "audio-ports", 1, c_bool, 2, 0))
+        channels, kind = struct.unpack("264xIP8x", port)
+        assert (channels, ctypes.string_at(kind)) == (1, b"mono")
+
+
 @pytest.mark.parametrize("deliver", [Clap.flush, lambda host: host.process(AUDIO[:, :64])])
 def test_clap_takes_its_own_events_whatever_their_time_and_no_others(clap, deliver):
     clap.queue_event(0, 6, offset=5)
@@ -230,27 +281,49 @@ def test_claps_text_has_the_unit_and_reads_back(bundles, name):
         assert not host.extension("params", 3, c_bool, len(host.symbols), c_double(0), text, 64)
 
 
-def test_clap_lists_the_presets_and_plays_the_one_that_is_chosen(clap):
-    factory, places, listed = call(clap.entry, 4, c_void_p, b"clap.preset-discovery-factory/2"), [], []
-    declare = clap.callback(
-        lambda _, place: places.append(word(place, 2) & 255) or True, c_bool, *[c_void_p] * 2
-    )
-    indexer = clap.pack("3I9P", 1, 2, 0, *[0] * 6, declare, 0, 0)
+def listed_presets(clap):
+    """Return each preset's title, and the place from which a host loads it."""
+    factory, places, listed = call(clap.entry, 4, c_void_p, b"clap.preset-discovery-factory/2"), [], {}
+
+    def declare(_, location):
+        places.append(
+            (c_uint32.from_address(location + 16).value, c_char_p.from_address(location + 24).value)
+        )
+        return True
+
+    declaring = clap.callback(lambda: True, c_bool), clap.callback(declare, c_bool, *[c_void_p] * 2)
+    indexer = clap.pack("3I9P", 1, 2, 0, *[0] * 5, *declaring, 0, 0)
     provider = call(factory, 2, c_void_p, factory, indexer, word(call(factory, 1, c_void_p, factory, 0), 2))
-    assert call(provider, 2, c_bool, provider) and places == [1]
-    begin = clap.callback(
-        lambda _, *names: listed.append(names) or True, c_bool, c_void_p, c_char_p, c_char_p
-    )
-    receiver = clap.pack("11P", 0, 0, begin, *[clap.callback(lambda: None, None)] * 8)
-    assert call(provider, 4, c_bool, provider, 1, None, receiver)
+    assert call(provider, 2, c_bool, provider)
+    ((kind, folder),) = places
+    for path in map(bytes, Path(os.fsdecode(folder)).glob("*.toml")) if folder else [None]:
+
+        def begin(_, title, key, path=path):
+            listed[title.decode()] = kind, path, key
+            return True
+
+        beginning = clap.callback(begin, c_bool, c_void_p, c_char_p, c_char_p)
+        receiver = clap.pack("11P", 0, 0, beginning, *[clap.callback(lambda: None, None)] * 8)
+        assert call(provider, 4, c_bool, provider, kind, path, receiver)
     call(provider, 3, None, provider)
-    assert [title.decode() for title, _ in listed] == [preset.title for preset in SHAPER.presets]
-    clap.set(live=True)
-    assert clap.extension("preset-load/2", 0, c_bool, 1, None, listed[-1][1])
-    assert not clap.extension("preset-load/2", 0, c_bool, 1, None, b"no such preset")
-    assert "rescan" in clap.calls
-    wanted = dict(zip(clap.symbols, SHAPER.presets[-1].values, strict=True)) | {"live": 1}
-    assert {symbol: clap.value(symbol) for symbol in clap.symbols} == pytest.approx(wanted)
+    return listed
+
+
+@pytest.mark.parametrize("is_alone", [False, True], ids=["with its folder", "alone"])
+def test_clap_lists_the_presets_and_plays_the_one_that_is_chosen(bundles, tmp_path, is_alone):
+    shutil.copy(bundles / "TransientShaper.clap", tmp_path)
+    with Clap(tmp_path if is_alone else bundles, "TransientShaper", RATE, live=True) as clap:
+        listed = listed_presets(clap)
+        assert listed.keys() == {preset.title for preset in SHAPER.presets}
+        for preset in SHAPER.presets:
+            kind, path, key = listed[preset.title]
+            assert (kind == 1) == is_alone
+            assert is_alone or SHAPER.values_of(load_preset(os.fsdecode(path))) == preset.values
+            assert clap.extension("preset-load/2", 0, c_bool, kind, path, key)
+            wanted = dict(zip(clap.symbols, preset.values, strict=True)) | {"live": 1}
+            assert {symbol: clap.value(symbol) for symbol in clap.symbols} == pytest.approx(wanted)
+        assert "rescan" in clap.calls
+        assert not clap.extension("preset-load/2", 0, c_bool, kind, b"/no such.toml", b"no such preset")
 
 
 @each_plugin

@@ -1,6 +1,7 @@
 """Projects saved with a release open, whole, in every later one. The files in tests/saved never change."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -24,7 +25,13 @@ def identity(bundles, name):
         " ".join([row.symbol, f"{row.low:g}", f"{row.high:g}", *["log"] * row.logarithmic, *row.labels])
         for row in PLUGIN[name].parameters
     ]
-    return {"ids": ids, "parameters": rows}
+    ports = {
+        variant.uri: " ".join(
+            re.findall(r'lv2:symbol "(\w+)"', (bundles / f"{name}.lv2/{variant.name}.ttl").read_text())
+        )
+        for variant in PLUGIN[name].lv2_variants
+    }
+    return {"ids": ids, "parameters": rows, "lv2_ports": ports}
 
 
 def test_every_plugin_has_a_saved_state():
@@ -36,6 +43,8 @@ def test_plugins_and_parameters_keep_their_ids_and_ranges(bundles, path):
     saved, now = json.loads(path.read_text()), identity(bundles, path.stem)
     assert now["ids"] == saved["ids"]
     assert now["parameters"][: len(saved["parameters"])] == saved["parameters"]
+    for uri, ports in saved.get("lv2_ports", {}).items():
+        assert f"{now['lv2_ports'][uri]} ".startswith(f"{ports} ")
 
 
 @each_saved

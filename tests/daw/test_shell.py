@@ -25,6 +25,14 @@ def test_a_plugin_sounds_as_python_does(bundles, kind, name, more):
         assert peak_error_db(host.render(AUDIO), in_python(name, AUDIO, RATE, **settings)) < -90
 
 
+@each_format
+@each_plugin
+def test_a_mono_track_sounds_as_mono_audio_does_in_python(bundles, kind, name):
+    settings = SETTINGS[name] | known_to(name, {"stereo_link": True, "channels": "mid"})
+    with kind(bundles, name, RATE, mono=True, **settings) as host:
+        assert peak_error_db(host.render(AUDIO[:1]), in_python(name, AUDIO[:1], RATE, **settings)) < -90
+
+
 @each_plugin
 def test_each_choice_means_what_it_does_in_python(bundles, name):
     for parameter in PLUGIN[name].parameters:

@@ -1,4 +1,4 @@
-"""Takes the pictures of the editors: `python docs/images/draw.py BUNDLES`, after `plugins build -o BUNDLES`.
+"""Takes the pictures of the editors. Give it the folder that `transientfx plugins build -o` wrote.
 
 It needs Xvfb and xdotool. The editors hear the demo's drums, or the file given with `--audio`.
 """
