@@ -97,6 +97,9 @@ void Engine::open(double sample_rate, int channels) {
 }
 
 void Engine::reset() {
+    for (CoreInstance &instance : instances_) // now, so that the next block need not
+        if (instance.core)
+            instance.core->reset();
     must_restart_ = true;
     playing_ = false;
     position_ = located_ = 0;
