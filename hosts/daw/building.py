@@ -6,6 +6,7 @@ import os
 import plistlib
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -25,8 +26,8 @@ from ...effects.native.building import RUNTIME_SOURCE, cache_folder, object_file
 from ...effects.native.toolchain import words_of
 from ..errors import UserError
 from .catalog import PLUGINS, Plugin
-from .tables import SIGNATURE, cpp_fonts, cpp_table, cpp_vamp_table, lv2_files
-from .targets import OWN_SYSTEM, Target
+from .tables import SIGNATURE, clap_preset_files, cpp_fonts, cpp_table, cpp_vamp_table, lv2_files, vst3_files
+from .targets import CLAP_PRESETS, OWN_SYSTEM, Target
 
 if sys.platform != "win32":
     import fcntl
@@ -88,10 +89,13 @@ def built_plugins(
         files |= _core_files({*(_unit(plugin) for plugin, _ in wanted), *["detection"] * has_vamp}, target)
         bundles = [work / graph.add_bundle(*pair) for pair in wanted]
         bundles += [work / graph.add_vamp()] if has_vamp else []
+        for bundle in bundles:  # An earlier build may have had other presets.
+            if bundle.suffix == f".{CLAP_PRESETS}" and bundle.exists():
+                shutil.rmtree(bundle)
         _write_changed(work, files | {"build.ninja": graph.text.getvalue().encode()})
         _run_ninja(work, progress)
         if target.system == OWN_SYSTEM == "macos":
-            _sign(bundles)
+            _sign([bundle for bundle in bundles if bundle.suffix != f".{CLAP_PRESETS}"])
         yield Built(bundles, dpf, target)
 
 
@@ -204,13 +208,18 @@ class _Graph:
     def add_bundle(self, plugin: Plugin, plugin_format: str) -> Path:
         target = self._target
         bundle = Path("bundles", target.bundle_name(plugin.name, plugin_format))
+        if plugin_format == CLAP_PRESETS:
+            return self._add_texts(bundle, clap_preset_files(plugin))
         binary = bundle / target.binary_in_bundle(plugin.name, plugin_format)
         self._add_binary(binary.as_posix(), plugin, plugin_format)
-        texts = {}
+        texts = vst3_files(plugin) if plugin_format == "vst3" else {}
         if plugin_format == "lv2":
             texts = lv2_files(plugin, binary.name, target.system)
         elif target.system == "macos" and plugin_format != "ladspa":
-            texts = {"Contents/PkgInfo": "BNDL????", "Contents/Info.plist": _info_plist(bundle)}
+            texts |= {"Contents/PkgInfo": "BNDL????", "Contents/Info.plist": _info_plist(bundle)}
+        return self._add_texts(bundle, texts)
+
+    def _add_texts(self, bundle: Path, texts: Mapping[str, str]) -> Path:
         self._files |= {(bundle / name).as_posix(): text.encode() for name, text in texts.items()}
         return bundle
 

@@ -5,10 +5,11 @@ import io
 import re
 import tarfile
 import tempfile
+import textwrap
 import time
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -19,7 +20,7 @@ from ..files.atomic import atomic_output
 from .building import FOLDER, Built
 from .catalog import PLUGINS
 from .tables import INCLUDED, SIGNATURE, font_file
-from .targets import HOST_FOLDERS, VAMP_FOLDERS, Target
+from .targets import HOST_FOLDERS, VAMP_FOLDERS, WINDOWS_USER_FOLDER, Target
 
 _SUMS = "SHA256SUMS"
 _MOST_UNPACKED_BYTES = 1 << 30
@@ -42,12 +43,16 @@ _MIT_HOLDERS = {
     "UTF-8-decoder": "2008-2010 Bjoern Hoehrmann <bjoern@hoehrmann.de>",
 }
 _HOW_TO_INSTALL = {
-    "linux": "In a terminal in its folder, run `sh install.sh`.\n`sh uninstall.sh` removes the plugins.",
-    "macos": "Open Terminal, type `sh` and a space, drag install.sh into the window, and press\nReturn. "
-    "uninstall.sh removes the plugins in the same way.",
-    "windows": "Right-click install.bat, and choose Run as administrator. That puts VST3 and\nCLAP in "
-    "C:\\Program Files\\Common Files, where every host looks. A double-click installs for you alone, in\nthe "
-    "folders below. uninstall.bat, run in the same way, removes the plugins.",
+    "linux": "In a terminal in its folder, run: sh install.sh",
+    "macos": "Open Terminal, type sh and a space, drag install.sh into the window, and press Return.",
+    "windows": "Right-click install.bat, and choose Run as administrator. That puts the plugins where every "
+    "DAW looks. A double-click installs them for you alone, in the folders below, which some DAWs do "
+    "not scan.",
+}
+_UNTRIED = {
+    "macos": "These plugins have never been run in a DAW on a Mac. They are not notarised, so macOS blocks a "
+    "copy that is made by hand until you run: xattr -dr com.apple.quarantine PLUGIN",
+    "windows": "These plugins have been run under wine, but never in a DAW on Windows itself.",
 }
 _UNAMES = {
     "linux-x86_64": "'Linux x86_64'",
@@ -176,20 +181,13 @@ def _instructions(built: Built) -> dict[str, str]:
     target, present = built.target, {bundle.name for bundle in built.bundles}
     folders = HOST_FOLDERS[target.system]
     rows = [
-        (name, folders[plugin_format], target.binary_in_bundle(plugin.name, plugin_format))
+        (name, folders[plugin_format])
         for plugin_format in target.formats
         for plugin in PLUGINS
         if (name := target.bundle_name(plugin.name, plugin_format)) in present
     ]
-    rows += [(target.vamp_name, VAMP_FOLDERS[target.system], "")] * (target.vamp_name in present)
-    readme = _template(
-        "README.txt",
-        VERSION=__version__,
-        TARGET=target.name + ", with the host's own sliders in place of an editor" * (not target.has_editor),
-        PLUGINS="\n".join(f"{plugin.name}: {plugin.help}" for plugin in PLUGINS),
-        HOW=_HOW_TO_INSTALL[target.system],
-        FOLDERS="\n".join(f"    {name:36}{folder}" for name, folder, _ in rows),
-    )
+    rows += [(target.vamp_name, VAMP_FOLDERS[target.system])] * (target.vamp_name in present)
+    readme = _readme(target, rows)
     if target.system == "windows":
         install = _template("install.bat", BUNDLES="\n".join(_batch_line(*row) for row in rows))
         uninstall = '@call "%~dp0install.bat" /remove %*\n'
@@ -197,7 +195,7 @@ def _instructions(built: Built) -> dict[str, str]:
     install = _template(
         "install.sh",
         SIGNATURE=SIGNATURE,
-        BUNDLES="\n".join(f"{name} {folder.removeprefix('~/')}" for name, folder, _ in rows),
+        BUNDLES="\n".join(f"{name} {folder.removeprefix('~/')}" for name, folder in rows),
         SYSTEMS=_UNAMES.get(target.name, "*"),
         TARGET=target.name,
     )
@@ -205,12 +203,28 @@ def _instructions(built: Built) -> dict[str, str]:
     return {"README.txt": readme, "install.sh": install, "uninstall.sh": uninstall}
 
 
-def _batch_line(name: str, folder: str, binary: str) -> str:
-    settings = {
-        "folder": folder.replace(r"%LOCALAPPDATA%\Programs\Common", "%common%").replace(
-            r"%common%\Vamp", "%vamp%"
-        ),
-        "kind": "folder" if binary else "file",
-        "binary": f"/{binary}".replace("/", "\\") if binary else "",
-    }
-    return "".join(f'set "{key}={value}"\n' for key, value in settings.items()) + f"call :one {name}"
+def _readme(target: Target, rows: Sequence[tuple[str, str]]) -> str:
+    def wrapped(text: str, indent: str = "") -> str:
+        return textwrap.fill(text, 75, subsequent_indent=indent, break_on_hyphens=False)
+
+    about = [f"{plugin.name}: {plugin.help}" for plugin in PLUGINS]
+    about.append("transientfx-vamp: Marks each hit and note, in Audacity or Sonic Visualiser.")
+    any_name = "|".join(plugin.name for plugin in PLUGINS)
+    folders = {re.sub(f"^({any_name})", "NAME", name): folder for name, folder in rows}
+    return _template(
+        "README.txt",
+        VERSION=__version__,
+        TARGET=target.name
+        + "\nYour DAW's own sliders take the place of the editor." * (not target.has_editor),
+        PLUGINS="\n".join(wrapped(line, "    ") for line in about),
+        HOW=wrapped(_HOW_TO_INSTALL[target.system], "   "),
+        UNINSTALL="uninstall.bat" if target.system == "windows" else "uninstall.sh",
+        FOLDERS="\n".join(f"    {name:24}{folder}" for name, folder in folders.items()),
+        UNTRIED=f"\n{wrapped(_UNTRIED[target.system])}\n" if target.system in _UNTRIED else "",
+    )
+
+
+def _batch_line(name: str, folder: str) -> str:
+    """The script chooses these two folders, by whether it runs as administrator."""
+    folder = folder.replace(VAMP_FOLDERS["windows"], "%vamp%").replace(WINDOWS_USER_FOLDER, "%common%")
+    return f'set "folder={folder}"\ncall :one {name}'

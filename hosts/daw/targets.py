@@ -1,6 +1,7 @@
 """The systems that plugins are built for: their tools, their flags, and where their hosts look."""
 
 import platform
+import re
 import shutil
 import subprocess
 import sys
@@ -10,16 +11,19 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
+from ... import __version__
 from ...effects.native.toolchain import architecture, words_of
 from ..errors import UserError
 
 OWN_SYSTEM = {"win32": "windows", "darwin": "macos"}.get(sys.platform, "linux")
 OWN_MACHINE = architecture(platform.machine())
 FORMATS = ("vst3", "lv2", "clap", "ladspa", "jack")
+CLAP_PRESETS = "clap-presets"  # a folder beside each CLAP plugin, which is installed as a format is
 OLDEST_GLIBC, OLDEST_MACOS = "2.28", "11.0"
 _MINGW = "x86_64-w64-mingw32-g++-posix", "x86_64-w64-mingw32-g++"
 _EDITOR_HEADERS = {"GL/glx.h": "libgl-dev", "X11/Xlib.h": "libx11-dev"}
-# Objective-C classes are shared by a whole process, so Pugl's get names that no other plugin has.
+# Objective-C classes are shared by a whole process, so Pugl's get names that no other plugin or release has.
+_CLASS_PREFIX = "Transientfx" + re.sub(r"\W", "_", __version__)
 _PUGL_CLASSES = "PuglWindow", "PuglWindowDelegate", "PuglWrapperView", "PuglOpenGLView"
 
 
@@ -56,7 +60,7 @@ _SYSTEMS = {
         compile_flags=("-fPIC",),
         link_flags=("-Wl,-dead_strip",),
         library_flags=("-dynamiclib",),
-        editor_flags=("-x", "objective-c++", *(f"-D{name}=Transientfx{name}" for name in _PUGL_CLASSES)),
+        editor_flags=("-x", "objective-c++", *(f"-D{name}={_CLASS_PREFIX}{name}" for name in _PUGL_CLASSES)),
         editor_libraries=("-framework", "Cocoa", "-framework", "CoreVideo", "-framework", "OpenGL"),
     ),
 }
@@ -92,7 +96,7 @@ class Target:
 
     @property
     def formats(self) -> Sequence[str]:
-        return list(HOST_FOLDERS[self.system]) if self.has_editor else ["vst3", "clap"]
+        return list(HOST_FOLDERS[self.system]) if self.has_editor else ["vst3", "clap", CLAP_PRESETS]
 
     @property
     def uses_zig(self) -> bool:
@@ -158,20 +162,24 @@ def _has_header(compiler: Sequence[str], header: str) -> bool:
     return done.returncode == 0
 
 
+WINDOWS_USER_FOLDER = r"%LOCALAPPDATA%\Programs\Common"
 # For each system, the user's own folder of each format.
 HOST_FOLDERS: Mapping[str, Mapping[str, str]] = {
     "linux": {**{name: f"~/.{name}" for name in FORMATS}, "jack": "~/.local/bin"},
     "macos": {name: f"~/Library/Audio/Plug-Ins/{name.upper()}" for name in FORMATS[:-1]},
     "windows": {
-        "vst3": r"%LOCALAPPDATA%\Programs\Common\VST3",
+        "vst3": rf"{WINDOWS_USER_FOLDER}\VST3",
         "lv2": r"%APPDATA%\LV2",
-        "clap": r"%LOCALAPPDATA%\Programs\Common\CLAP",
+        "clap": rf"{WINDOWS_USER_FOLDER}\CLAP",
         "ladspa": r"%APPDATA%\audacity\Plug-Ins",
     },
+}
+HOST_FOLDERS = {
+    system: {**folders, CLAP_PRESETS: folders["clap"]} for system, folders in HOST_FOLDERS.items()
 }
 # On Windows, hosts look only in Program Files, unless VAMP_PATH names this folder.
 VAMP_FOLDERS = {
     "linux": "~/.vamp",
     "macos": "~/Library/Audio/Plug-Ins/Vamp",
-    "windows": r"%LOCALAPPDATA%\Programs\Common\Vamp",
+    "windows": rf"{WINDOWS_USER_FOLDER}\Vamp",
 }
