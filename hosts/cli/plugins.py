@@ -15,7 +15,9 @@ from .console import note, print_table, printable, progress_bar
 from .options import JsonOption
 
 plugins = typer.Typer(
-    help="Build and install the VST3, LV2, CLAP and LADSPA plugins.",
+    help="Install the effects in your DAW, as VST3, CLAP, LV2 and LADSPA plugins.\n\n"
+    "The onset detector comes with them, as a Vamp plugin. The quickest way is `install --from ZIP`, "
+    "with the zip of plugins for your system.",
     no_args_is_help=True,
     rich_markup_mode=None,
 )
@@ -31,49 +33,29 @@ class System(StrEnum):
 
 
 DpfOption = Annotated[
-    Path | None, typer.Option(metavar="PATH", help="DPF's source, if it is not in /usr/share/dpf.")
+    Path | None,
+    typer.Option(
+        metavar="PATH", help="The folder of DPF, a library that building needs, if not /usr/share/dpf."
+    ),
 ]
 IntoOption = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="One folder for all formats, instead of where hosts look.")
+    Path | None, typer.Option(metavar="DIR", help="Use this one folder, instead of those that DAWs scan.")
 ]
-
-
-@plugins.command()
-def build(
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write into.")],
-    target: Annotated[System | None, typer.Option(help="The system to build for, if not this one.")] = None,
-    dpf: DpfOption = None,
-) -> None:
-    """Build the plugins, and a zip of them for people without Python."""
-    from ..daw.building import built_plugins
-    from ..daw.installing import place
-    from ..daw.packing import write_zip
-    from ..daw.targets import OLDEST_GLIBC, Target
-
-    _check_folder(output)
-    chosen = Target.named(target.value if target else Target().name, is_for_others=True)
-    with _progress() as progress, built_plugins(chosen, dpf, progress) as built:
-        destinations = {bundle: output / bundle.name for bundle in built.bundles}
-        place(destinations)
-        archive = write_zip(built, output)
-    for path in (*destinations.values(), archive):
-        print(printable(path))
-    if chosen.system == "linux" and not chosen.uses_zig:
-        note(
-            "These run only on systems as new as this one. For any with glibc "
-            f"{OLDEST_GLIBC}, run `pip install ziglang`, and build again with CXX unset."
-        )
 
 
 @plugins.command()
 def install(
     archive: Annotated[
-        Path | None, typer.Option("--from", metavar="ZIP", help="A zip of the plugins. It needs no compiler.")
+        Path | None, typer.Option("--from", metavar="ZIP", help="The zip of plugins for your system.")
     ] = None,
     into: IntoOption = None,
     dpf: DpfOption = None,
 ) -> None:
-    """Put the plugins where hosts look. They come from a zip, or else are built."""
+    """Put the plugins in the folders that DAWs scan.
+
+    With --from, they come from a zip. Without it they are compiled, which needs a C++ compiler and takes a
+    few minutes. Earlier versions are replaced, and other makers' plugins are never touched.
+    """
     from ..daw.building import built_plugins
     from ..daw.installing import check_replaceable, place, places, version_of
     from ..daw.packing import unpacked
@@ -93,11 +75,16 @@ def install(
             place({bundle: paths[bundle.name] for bundle in built.bundles})
     list_(into)
     note("Installed. A host that is open must scan for plugins again.")
+    if sys.platform == "win32" and not into:
+        note(
+            "Some hosts look only in Program Files. For them, run the zip's install.bat as administrator. "
+            "The onset detector needs that too, unless you add its folder to the variable VAMP_PATH."
+        )
 
 
 @plugins.command()
 def uninstall(into: IntoOption = None) -> None:
-    """Remove the installed plugins."""
+    """Remove the plugins. Your presets stay."""
     from ..daw.installing import installed, remove, remove_leftovers
 
     removed = remove_leftovers(into)
@@ -112,7 +99,7 @@ def uninstall(into: IntoOption = None) -> None:
 
 @plugins.command("list")
 def list_(into: IntoOption = None, as_json: JsonOption = False) -> None:
-    """List the installed plugins."""
+    """Show which plugins are installed, their versions and their folders."""
     from ..daw.installing import Installed, installed
 
     found = installed(into)
@@ -121,7 +108,42 @@ def list_(into: IntoOption = None, as_json: JsonOption = False) -> None:
     elif found:
         print_table(Installed._fields, found)
     else:
-        print("No plugins are installed. `transientfx plugins install` installs them.")
+        print("No plugins are installed. `transientfx plugins install --from ZIP` installs them.")
+
+
+@plugins.command()
+def build(
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write into.")],
+    target: Annotated[
+        System | None,
+        typer.Option(
+            metavar="SYSTEM", help=f"The system to build for, if not this one: {', '.join(System)}."
+        ),
+    ] = None,
+    dpf: DpfOption = None,
+) -> None:
+    """Compile the plugins, and make a zip of them to pass on.
+
+    This installs nothing. It needs a C++ compiler, and takes a few minutes. The zip installs without Python.
+    """
+    from ..daw.building import built_plugins
+    from ..daw.installing import place
+    from ..daw.packing import write_zip
+    from ..daw.targets import OLDEST_GLIBC, Target
+
+    _check_folder(output)
+    chosen = Target.named(target.value if target else Target().name, is_for_others=True)
+    with _progress() as progress, built_plugins(chosen, dpf, progress) as built:
+        destinations = {bundle: output / bundle.name for bundle in built.bundles}
+        place(destinations)
+        archive = write_zip(built, output)
+    for path in (*destinations.values(), archive):
+        print(printable(path))
+    if chosen.system == "linux" and not chosen.uses_zig:
+        note(
+            "These run only on systems as new as this one. For any with glibc "
+            f"{OLDEST_GLIBC}, run `pip install ziglang`, and build again with CXX unset."
+        )
 
 
 def _check_folder(folder: Path | None) -> None:
