@@ -2,6 +2,7 @@
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
+venv=.ci/venv
 PLUGIN_TOOLS=(g++ dpf-source libgl-dev libx11-dev)
 TEST_PACKAGES=(hypothesis mido mir_eval pytest pytest-xdist wavinfo)
 # With CI set, a test whose program is missing fails instead of being skipped.
@@ -16,9 +17,14 @@ apt_install() {
 }
 
 pip_install() {
-  "$(command -v python3 || command -v python)" -m venv .ci/venv
-  source .ci/venv/*/activate # in bin, or on Windows in Scripts
+  "$(command -v python3 || command -v python)" -m venv "$venv"
+  source "$venv"/*/activate # in bin, or on Windows in Scripts
   pip install --quiet --disable-pip-version-check --no-compile "$@"
+}
+
+# Installs the product with all that builds it, so that `build_wheel` need not install that again each time.
+install_for_building() {
+  pip_install ".[test,compile]" "setuptools>=77" "$@"
 }
 
 build_plugins() {
@@ -35,8 +41,9 @@ try_plugins() {
 
 # Installs the wheel for Windows under wine, for `windows_python`. Downloads stay in $WINDOWS_FOLDER.
 install_in_wine() {
-  apt_install wine wine64 g++-mingw-w64-x86-64-posix
   command -v micromamba >/dev/null || { echo "$0 needs micromamba, for Windows Python" >&2; exit 1; }
+  apt_install wine wine64 g++-mingw-w64-x86-64-posix
+  install_for_building
   folder=$(realpath -m "${WINDOWS_FOLDER:-.ci/wine}")
   [ -d "$folder/python" ] ||
     micromamba create -q -y -r "$folder/mamba" -p "$folder/python" --platform win-64 -c conda-forge python=3.11
@@ -53,7 +60,7 @@ C
   build_wheel windows "$folder/wheel"
   # Not the [test] extra, since the wheel must work without numba. This pip reads markers as Linux does, so
   # what only Windows needs is named too.
-  python3 -m pip install --quiet --disable-pip-version-check --no-compile --only-binary :all: --upgrade \
+  pip install --quiet --disable-pip-version-check --no-compile --only-binary :all: --upgrade \
     --platform win_amd64 --python-version 3.11 --target "$folder/site" "$folder"/wheel/*.whl \
     "${TEST_PACKAGES[@]}" colorama tzdata
   wineserver --wait
@@ -65,7 +72,8 @@ windows_python() {
 
 # Writes the wheel for a system, as setup.py names them, into a folder.
 build_wheel() {
-  TRANSIENTFX_WHEEL=$1 python3 -m pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir "$2" .
+  TRANSIENTFX_WHEEL=$1 pip wheel --quiet --disable-pip-version-check --no-build-isolation --no-deps \
+    --wheel-dir "$2" .
 }
 
 # Adds the plugins' zip for a system to dist/. Further arguments go to the command.

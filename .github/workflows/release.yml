@@ -59,7 +59,7 @@ jobs:
       - uses: actions/upload-artifact@v4
         with:
           name: native-${{ matrix.system }}
-          path: dist/transientfx-plugins-*-${{ matrix.system }}*.zip
+          path: dist/transientfx-plugins-*-${{ matrix.system }}.zip
 
   publish:
     if: startsWith(github.ref, 'refs/tags/')
@@ -71,7 +71,7 @@ jobs:
       - uses: actions/download-artifact@v4
         with:
           name: from-debian
-      # The Macs' own zips have the editor. Windows' is Debian's, which wine has run.
+      # The Macs' own zips have the editor. Windows has tried Debian's, which has its compiler's notices.
       - uses: actions/download-artifact@v4
         with:
           pattern: native-macos-*
