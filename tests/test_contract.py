@@ -8,7 +8,7 @@ import pedalboard
 import pytest
 
 from cases import CASES
-from signals import RATE, error_db, music, noise, streamed, tone
+from signals import RATE, error_db, level_db, music, noise, streamed, tone
 from transientfx import effects
 
 
@@ -135,3 +135,13 @@ def test_a_change_of_setting_does_not_click(case, effect):
 def test_non_finite_audio_is_refused(effect):
     with pytest.raises(ValueError, match="NaN"):
         effect(np.array([0, np.nan, 0], np.float32), RATE)
+
+
+def test_after_a_long_silence_an_effect_wakes_alike_in_any_blocks(effect):
+    """Effects skip their work in digital silence."""
+    rate, sound = 16000, music(0.5, 16000)
+    long, short = (np.c_[sound, np.zeros((2, gap), np.float32), sound] for gap in (3 * rate + 7, rate + 7))
+    output, woken = effect(long, rate), np.s_[:, -sound.shape[1] :]
+    assert error_db(streamed(effect, long, rate, 331), output) < -100
+    assert error_db(output[woken], sound) > -30
+    assert level_db(output[woken]) == pytest.approx(level_db(effect(short, rate)[woken]), abs=1)

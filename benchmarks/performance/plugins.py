@@ -22,7 +22,7 @@ from ..systems import CALF_BOOST
 
 SAMPLE_RATE, BLOCK_SAMPLES, RUNS, MANY = 48_000, 64, 5, 16
 # Of the silence that follows the music, and of its end, in which a plugin should sleep.
-SILENCE_S, ASLEEP_S = 2.5, 0.5
+SILENCE_S, ASLEEP_S = 3.5, 0.5
 CALF = Path("/usr/lib/lv2/calf.lv2")
 SETTINGS: Mapping[str, Mapping[str, float]] = {
     "TransientShaper": {"attack_db": 6, "sustain_db": -6},

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..native.marks import compiled, zeros
 from ..native.signatures import LONGEST_LIST, Doubles1D, Floats1D
+from .loops import ONE, ZERO, fill, quick_exp, saturate
 
 # The bands of the settings divide this range evenly in octaves. A plugin has this many.
 LOWEST_HZ, HIGHEST_HZ = 20.0, 20_000.0
@@ -72,17 +73,18 @@ class GainCurve:
             levels_db[band] = overall_db + bands_db[band]
         if is_same:
             return
-        self.highest_db, self.largest_change = -math.inf, 0.0
-        for k in range(len(self.nepers)):
-            place = min(max(self._places[k] * count - 0.5, 0.0), count - 1.0)
-            band = int(place)
-            gain_db = levels_db[band] + (place - band) * (
-                levels_db[min(band + 1, count - 1)] - levels_db[band]
-            )
-            self.nepers[k] = NEPERS_PER_DB * gain_db
-            self.change[k] = math.exp(NEPERS_PER_DB * gain_db) - 1
-            self.highest_db = max(self.highest_db, gain_db)
-            self.largest_change = max(self.largest_change, abs(self.change[k]))
+        # Under automation this runs for every frame, so each loop is one that vectorises.
+        nepers, change, places = self.nepers, self.change, self._places
+        fill(nepers, np.float32(NEPERS_PER_DB * levels_db[0]))
+        for band in range(1, count):
+            step = np.float32(NEPERS_PER_DB * (levels_db[band] - levels_db[band - 1]))
+            for k in range(len(nepers) if step else 0):
+                nepers[k] += step * saturate(places[k] * np.float32(count) - np.float32(band - 0.5))
+        highest, largest_change = nepers[0], ZERO
+        for k in range(len(nepers)):
+            change[k] = quick_exp(nepers[k]) - ONE
+            highest, largest_change = max(highest, nepers[k]), max(largest_change, abs(change[k]))
+        self.highest_db, self.largest_change = float(highest) / NEPERS_PER_DB, float(largest_change)
 
 
 @compiled

@@ -12,6 +12,8 @@ from .loops import ZERO, copy, fill
 
 Settings_contra = TypeVar("Settings_contra", contravariant=True)
 
+SLEEP_MS = 2000.0  # after this much digital silence an effect has nothing left to forget, and skips its work
+
 
 @compiled
 def hann_at(index: int, size: int) -> float:
@@ -35,6 +37,18 @@ def normalise_synthesis(analysis: Floats1D, hop: int, synthesis: Floats1D) -> No
             overlap += np.float64(analysis[index]) * synthesis[index]
         for index in range(phase, len(synthesis), hop):
             synthesis[index] /= overlap
+
+
+@compiled
+def silence_after(block: Floats2D, start: int, count: int, silent_samples: int) -> int:
+    """Return how long all channels have been exactly zero, once these samples follow that much silence."""
+    sounding = 0
+    for channel in range(len(block)):
+        samples, end = block[channel, start:], count
+        while end > sounding and samples[end - 1] == 0:
+            end -= 1
+        sounding = end
+    return count - sounding if sounding else silent_samples + count
 
 
 @compiled
@@ -207,13 +221,7 @@ class Stft:
         outer hook pushes one hop, analyses, synthesises, and passes on what is `finished`.
         """
         self._input.push(block, start, count)
-        sounding = 0
-        for channel in range(len(block)):
-            samples, end = block[channel, start:], count
-            while end > sounding and samples[end - 1] == 0:
-                end -= 1
-            sounding = end
-        self._samples_since_sound = count - sounding if sounding else self._samples_since_sound + count
+        self._samples_since_sound = silence_after(block, start, count, self._samples_since_sound)
         self._samples_since_frame += count
         if self._samples_since_frame == self.hop:
             self._samples_since_frame = self._next_stage = 0

@@ -16,8 +16,6 @@ from .gains import LimiterTiming, multiply
 from .monitor import LimiterMonitor
 from .stages import LimiterStages
 
-_LIMIT, _TRY_GAIN, _LEARN, _PLAY = range(4)
-
 
 class LimiterControls(Controls):
     gain_db: float
@@ -84,9 +82,9 @@ class LimiterHops:
     def __init__(self, timing: LimiterTiming, sample_rate: float, channels: int, live: bool) -> None:
         flat, shape = zeros(timing.hop_samples, np.float32), (channels, timing.hop_samples)
         fill(flat, ONE)
-        self.engine = Stft(channels, flat, flat, len(flat), _PLAY + 1, timing.spread_samples)
         self.monitor = LimiterMonitor(timing, sample_rate, channels, live)
         self._stages = LimiterStages(timing, sample_rate, channels, live)
+        self.engine = Stft(channels, flat, flat, len(flat), self._stages.steps + 2, timing.spread_samples)
         self._delay = DelayLine(channels, timing.stages_delay_samples)
         self._newest, self._driven = zeros(shape, np.float32), zeros(shape, np.float32)
         self._heard = zeros(shape, np.float32)
@@ -94,22 +92,26 @@ class LimiterHops:
         self._unity = UnityGain(timing, sample_rate, channels)
 
     def process_frame(self, stage: int, controls: LimiterControls) -> None:
-        newest, learner = self._newest, self.monitor.learner
-        if stage == _LIMIT:
-            for channel in range(len(newest)):
-                copy(self.engine.frame(channel), newest[channel])
-            self._stages.process(newest, controls.gain_db, controls.ceiling_db, controls.punch)
-            self._delay.process(newest, self._driven)
-            self._is_monitored = self.has_reader
-            if controls.meter_resets != self._meter_resets:
-                self._meter_resets = controls.meter_resets
-                self.monitor.reset()
-        elif stage == _PLAY:
+        newest, learner, steps = self._newest, self.monitor.learner, self._stages.steps
+        if stage == 0:
+            self._take(controls)
+        if stage < steps:
+            self._stages.process(stage, newest, controls.gain_db, controls.ceiling_db, controls.punch)
+            if self._is_monitored:
+                learner.try_gain(stage, newest, controls.ceiling_db, controls.punch)
+        elif stage > steps:
             self._play(controls)
-        elif self._is_monitored and stage == _TRY_GAIN:
-            learner.try_gain(newest, controls.ceiling_db, controls.punch)
-        elif self._is_monitored and stage == _LEARN:
+        elif self._is_monitored:
             learner.learn(self._driven, controls.ceiling_db, controls.target_lufs)
+
+    def _take(self, controls: LimiterControls) -> None:
+        for channel in range(len(self._newest)):
+            copy(self.engine.frame(channel), self._newest[channel])
+        self._delay.process(self._newest, self._driven)
+        self._is_monitored = self.has_reader
+        if controls.meter_resets != self._meter_resets:
+            self._meter_resets = controls.meter_resets
+            self.monitor.reset()
 
     def _play(self, controls: LimiterControls) -> None:
         stages, driven, heard = self._stages, self._driven, self._heard

@@ -218,8 +218,8 @@ class MaskedClipper:
         self._hops = several(timing.clip_passes + 1, HopInFlight, channels, hop)
         self._change, self._spectrum = zeros((channels, hop), np.float32), zeros(hop + 1, np.complex64)
 
-    def process(self, hop: Floats2D, ceiling: float, slow_gain: float, knee: float, exponent: float) -> None:
-        """Replace `hop` with an earlier one that all but fits. `knee` is a share of the ceiling."""
+    def push(self, hop: Floats2D, ceiling: float, slow_gain: float, knee: float, exponent: float) -> None:
+        """Take a hop. `knee` is a share of the ceiling. Then run each pass, and `pull`."""
         self._newest = (self._newest + 1) % len(self._hops)
         entering = self._aged(0)
         entering.is_open = self.gate.find(np.float32(ceiling / slow_gain), entering.allowed)
@@ -230,19 +230,20 @@ class MaskedClipper:
         self._model.push(hop)
         if entering.is_open or self._aged(1).is_open:
             self._model.weigh(len(hop), (knee * ceiling) * (knee * ceiling), exponent, entering.weights)
-        for number in range(len(self._passes)):
-            # What a sleeping pass still holds belongs to a closed hop, which takes none of it.
-            if self._aged(number).is_open or self._aged(number + 1).is_open:
-                self._run_pass(number)
+
+    def pull(self, hop: Floats2D) -> None:
+        """Write an earlier hop, which all but fits."""
         for channel in range(len(hop)):
             copy(self._aged(len(self._passes)).audio[channel], hop[channel])
 
     def _aged(self, hops: int) -> HopInFlight:
         return self._hops[self._newest - hops]
 
-    def _run_pass(self, number: int) -> None:
+    def run_pass(self, number: int) -> None:
         stft, change, spectrum = self._passes[number], self._change, self._spectrum
         newer, older = self._aged(number), self._aged(number + 1)
+        if not (newer.is_open or older.is_open):
+            return  # What a sleeping pass still holds belongs to a closed hop, which takes none of it.
         for channel in range(len(change)):
             newer.reflect(channel, change[channel])
         stft.push(change, 0, stft.hop)

@@ -100,12 +100,13 @@ class GainLearner:
         count = round((HIGHEST_GAIN_DB - LOWEST_GAIN_DB) / CANDIDATE_STEP_DB) + 1
         self._candidates = several(count, IntegratedLoudness, CANDIDATE_BIN_LU)
 
-    def try_gain(self, newest: Floats2D, ceiling_db: float, punch: float) -> None:
-        self._trial.process(newest, 0.0 if math.isnan(self.gain_db) else self.gain_db, ceiling_db, punch)
-        self._trial.undo_gain(self._kept)
+    def try_gain(self, step: int, newest: Floats2D, ceiling_db: float, punch: float) -> None:
+        gain_db = 0.0 if math.isnan(self.gain_db) else self.gain_db
+        self._trial.process(step, newest, gain_db, ceiling_db, punch)
 
     def learn(self, delayed: Floats2D, ceiling_db: float, target_lufs: float) -> None:
         """Take the hop of the input that is as late as what was tried."""
+        self._trial.undo_gain(self._kept)
         self._kept_meter.ends_step(self._kept)
         if self._input_meter.ends_step(delayed):
             self._add_step(ceiling_db)

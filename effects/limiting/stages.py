@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..dsp.framing import DelayLine
+from ..dsp.framing import SLEEP_MS, DelayLine, silence_after
 from ..dsp.loops import ONE, fill
 from ..dsp.ramp import Ramp, gain_of
 from ..native.marks import compiled, zeros
@@ -33,7 +33,11 @@ class LimiterStages:
 
     limited: Floats2D
     gains: Floats2D  # one row: the gain that each sample of `limited` had before the stages
+    steps: int
     _is_live: bool
+    _ceiling: float  # of this hop
+    _silent_samples: int
+    _sleep_samples: int
     _gain: Ramp
     _gain_delay: DelayLine
     _slow: SlowGain
@@ -44,13 +48,31 @@ class LimiterStages:
         self.limited = zeros((channels, timing.hop_samples), np.float32)
         self.gains = zeros((1, timing.hop_samples), np.float32)
         self._is_live, self._gain = live, Ramp(sample_rate)
+        self.steps, self._sleep_samples = timing.clip_passes + 2, timing.hops(SLEEP_MS) * timing.hop_samples
         self._gain_delay = DelayLine(1, timing.stages_delay_samples)
         self._slow, self._fast = SlowGain(timing, channels), TruePeakGain(timing, channels)
         self._clipper = MaskedClipper(timing, sample_rate, channels)
 
-    def process(self, unlimited: Floats2D, gain_db: float, ceiling_db: float, punch: float) -> None:
-        """Take a hop, and write an earlier one to `limited`."""
-        hop, gains, ceiling = self.limited, self.gains[0], gain_of(ceiling_db)
+    def process(
+        self, step: int, unlimited: Floats2D, gain_db: float, ceiling_db: float, punch: float
+    ) -> None:
+        """Do one of the `steps`. The first takes a hop, and the last leaves an earlier one in `limited`."""
+        if step == 0:
+            self._drive(unlimited, gain_db)
+        if self._silent_samples > self._sleep_samples:
+            return
+        if step == 0:
+            self._ceiling = gain_of(ceiling_db)
+            self._turn_down(punch)
+        elif step < self.steps - 1:
+            self._clipper.run_pass(step - 1)
+        else:
+            self._clipper.pull(self.limited)
+            self._fast.process(self.limited, np.float32(self._ceiling))
+
+    def _drive(self, unlimited: Floats2D, gain_db: float) -> None:
+        hop, gains = self.limited, self.gains[0]
+        self._silent_samples = silence_after(unlimited, 0, len(gains), self._silent_samples)
         fill(gains, ONE)
         self._gain.advance(gain_of(gain_db), len(gains))
         self._gain.scale(gains)
@@ -60,6 +82,9 @@ class LimiterStages:
                 driven[index] = min(max(samples[index] * gains[index], -_LOUDEST), _LOUDEST)
         self._gain_delay.process(self.gains, self.gains)
 
+    def _turn_down(self, punch: float) -> None:
+        """Run the slow gain, and hand what it leaves to the clipper."""
+        hop, ceiling = self.limited, self._ceiling
         self._clipper.gate.look_ahead(hop)
         headrooms_db = (
             _at_punch(punch, LIVE_PEAK_HEADROOM_DB if self._is_live else PEAK_HEADROOM_DB),
@@ -69,8 +94,7 @@ class LimiterStages:
         self._slow.process(hop, ceiling, headrooms_db)
         knee = gain_of(_at_punch(punch, LIVE_MASK_KNEE_DB if self._is_live else MASK_KNEE_DB))
         exponent = _at_punch(punch, MASK_EXPONENT)
-        self._clipper.process(hop, ceiling, float(self._slow.highest_gain), knee, exponent)
-        self._fast.process(hop, np.float32(ceiling))
+        self._clipper.push(hop, ceiling, float(self._slow.highest_gain), knee, exponent)
 
     def undo_gain(self, kept: Floats2D) -> None:
         """Write what is left of the input: `limited`, without the gain that it was given."""

@@ -12,11 +12,11 @@ import numpy as np
 from ..dsp.dry_wet import DELAYED_INPUT, RESULT, DryWetStage
 from ..dsp.dynamics import follow_peak, peak_of
 from ..dsp.filters import BANDS, GainCurve, frequency_at, svf_coefficients, svf_step
-from ..dsp.loops import ONE, ZERO, copy, fill, saturate
+from ..dsp.loops import ONE, ZERO, copy, fill, quick_exp, saturate
 from ..native.lanes import Lanes, larger, load, spread, store
 from ..native.marks import compiled, copy_state, entry_point, several, zeros
 from ..native.signatures import Block, Floats1D, Floats2D, Floats3D
-from .gains import ShaperBuses, ShaperControls, gain_less_one, key_presence, mix_with_input
+from .gains import ShaperBuses, ShaperControls, key_presence, mix_with_input
 
 STEP_MS = 0.18  # between decisions
 GAIN_GLIDE_MS = 0.15
@@ -36,6 +36,7 @@ TAIL_GLIDE_MS = 15.0
 # These keep denormal numbers, which are slow, out of the envelopes and the filters.
 LEAST_POWER, LEAST_DEPTH = np.float32(1e-24), np.float32(1e-18)
 ROUNDING = 1e-9
+SLEEP_POWER = np.float32(1e-20)  # the envelopes fall to this after about two seconds of digital silence
 
 
 @compiled
@@ -68,6 +69,17 @@ def _depth(share: np.float32, begins: np.float32, full: np.float32) -> np.float3
 
 
 @compiled
+def _next_sound(block: Floats2D, start: int) -> int:
+    end = block.shape[1]
+    for channel in range(len(block)):
+        samples, index = block[channel], start
+        while index < end and samples[index] == 0:
+            index += 1
+        end = index
+    return end
+
+
+@compiled
 class BandDetector:
     """The fast envelopes of one channel."""
 
@@ -96,6 +108,9 @@ class BandDetector:
     def end_step(self) -> None:
         _flush(self._states)
         store(self.powers, 0, larger(load(self.powers, 0), spread(LEAST_POWER)))
+
+    def is_at_rest(self) -> bool:
+        return bool(peak_of(self.powers) < SLEEP_POWER)
 
 
 @compiled
@@ -135,6 +150,10 @@ class BandDecision:
             # An attack ends a tail at once.
             tail = tails[band] + glide * (fall - tails[band])
             tails[band] = max(min(tail, ONE - attack), LEAST_DEPTH)
+
+    def forget(self) -> None:
+        fill(self._peaks, ZERO)
+        fill(self.tails, LEAST_DEPTH)
 
     def weigh_as_key(self, attacks: Floats1D, tails: Floats1D) -> None:
         """Keep the depths only in the bands where this sound is strong."""
@@ -185,6 +204,9 @@ class BandGains:
             store(states, row * BANDS, state)
         self._last_sample = last
 
+    def is_at_rest(self) -> bool:
+        return bool(max(peak_of(self._states[0]), peak_of(self._states[1])) < ROUNDING)
+
 
 @entry_point
 class EnvelopeShaper:
@@ -199,6 +221,7 @@ class EnvelopeShaper:
     _nepers: Floats2D  # of the attack and the sustain, on their way to those curves
     _setting_glide: np.float32
     _has_started: bool
+    _is_asleep: bool
     _depths: Floats2D
     _changes: Floats1D
     _dry_wet: DryWetStage
@@ -244,6 +267,8 @@ class EnvelopeShaper:
         self._read(controls)
         heard, lag_scale = key if is_keyed else selected, SENSITIVITY_SPAN ** (controls.sensitivity - 0.5)
         while start < block.shape[1]:
+            if self._is_asleep:
+                start = self._sleep(heard, selected, change, start)
             end = min(block.shape[1], start + self._step_samples - self._done_samples)
             for channel in range(len(block)):
                 self._detectors[channel].hear(heard[channel, start:end])
@@ -252,6 +277,7 @@ class EnvelopeShaper:
             if self._done_samples == self._step_samples:
                 self._done_samples = 0
                 self._decide(controls.attack_ms, lag_scale, is_keyed)
+                self._is_asleep = self._is_at_rest()
             start = end
         mix_with_input(self._dry_wet, controls, block, buses)
 
@@ -259,12 +285,34 @@ class EnvelopeShaper:
         self._attack.update(controls.attack_db, controls.attack_bands_db)
         self._sustain.update(controls.sustain_db, controls.sustain_bands_db)
         if not self._has_started:
-            copy(self._attack.nepers, self._nepers[0])
-            copy(self._sustain.nepers, self._nepers[1])
+            self._skip_glide()
         if self._is_linked and not controls.stereo_link:  # Each channel goes on from what they knew together.
             for channel in range(1, len(self._decisions)):
                 copy_state(self._decisions[0], self._decisions[channel])
         self._has_started, self._is_linked = True, controls.stereo_link
+
+    def _skip_glide(self) -> None:
+        copy(self._attack.nepers, self._nepers[0])
+        copy(self._sustain.nepers, self._nepers[1])
+
+    def _is_at_rest(self) -> bool:
+        for channel in range(len(self._gains)):
+            if not (self._detectors[channel].is_at_rest() and self._gains[channel].is_at_rest()):
+                return False
+        return True
+
+    def _sleep(self, heard: Floats2D, selected: Floats2D, change: Floats2D, start: int) -> int:
+        """Skip the digital silence from `start` on, and return where it ends."""
+        end = min(_next_sound(heard, start), _next_sound(selected, start))
+        for channel in range(len(change)):
+            fill(change[channel, start:end], ZERO)
+        if end > start:
+            self._skip_glide()
+            for channel in range(len(change)):
+                self._decisions[channel].forget()
+        self._done_samples = (self._done_samples + end - start) % self._step_samples
+        self._is_asleep = end == change.shape[1]
+        return end
 
     def _decide(self, attack_ms: float, lag_scale: float, is_keyed: bool) -> None:
         nepers, glide = self._nepers, spread(self._setting_glide)
@@ -292,4 +340,4 @@ class EnvelopeShaper:
             decision.weigh_as_key(attacks, tails)
         store(changes, 0, load(attacks, 0) * load(nepers, 0) + load(tails, 0) * load(nepers, BANDS))
         for band in range(BANDS):
-            changes[band] = gain_less_one(changes[band])
+            changes[band] = quick_exp(changes[band]) - ONE

@@ -3,10 +3,7 @@
 import math
 from typing import Annotated, TypeAlias
 
-import numpy as np
-
 from ..dsp.dry_wet import DryWetControls, DryWetStage
-from ..dsp.loops import ONE
 from ..native.marks import compiled
 from ..native.signatures import Doubles1D, Floats2D, Floats3D
 from .grid import between
@@ -43,13 +40,3 @@ def mix_with_input(stage: DryWetStage, controls: ShaperControls, block: Floats2D
 def key_presence(power: float, strongest_power: float) -> float:
     """Return how far a side chain acts in a band of this power."""
     return between(math.sqrt(power / strongest_power), *KEY_SHARE)
-
-
-@compiled
-def gain_less_one(nepers: np.float32) -> np.float32:
-    """A short series and five squarings, within 0.01 dB up to 48 dB. Unlike `np.exp`, it vectorises."""
-    part = nepers * np.float32(1 / 32)
-    change = part * (ONE + part * (np.float32(1 / 2) + part * np.float32(1 / 6)))
-    for _ in range(5):
-        change *= change + np.float32(2)
-    return change

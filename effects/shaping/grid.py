@@ -24,6 +24,7 @@ class FrameGrid:
     synthesis_shape: Floats1D
     hop: int
     hop_ms: float
+    spread_samples: int  # a frame's work is spread over this time. Live, there is none to spare.
     bins: int
     bin_hz: float
     frequencies_hz: Floats1D
@@ -33,6 +34,7 @@ class FrameGrid:
         size = fast_size(window_ms, sample_rate, OVERLAPS)
         self.hop = max(1, round(LIVE_LATENCY_MS * sample_rate / 1000) // 2) if live else size // OVERLAPS
         self.hop_ms, self.bins, self.bin_hz = 1000 * self.hop / sample_rate, size // 2 + 1, sample_rate / size
+        self.spread_samples = 0 if live else 2 * self.hop // 3
         self.cut_probe_samples = max(2, round(CUT_PROBE_MS * sample_rate / 1000))
         self.frequencies_hz = bin_frequencies(self.bins, self.bin_hz)
         self.window = new_hann(size, 1.0)

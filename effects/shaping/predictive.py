@@ -8,10 +8,10 @@ from ..dsp.dry_wet import DELAYED_INPUT, RESULT, DryWetStage
 from ..dsp.dynamics import InputBound, peak_of
 from ..dsp.fft import RealFft
 from ..dsp.filters import BANDS, GainCurve, place_of
-from ..dsp.framing import History, Stft
+from ..dsp.framing import SLEEP_MS, History, Stft
 from ..dsp.loops import ONE, ZERO, add_power, copy, fill, scaled
 from ..native.marks import compiled, copy_state, entry_point, several, zeros
-from ..native.signatures import Block, Complex2D, Floats1D, Floats2D, Floats3D, Ints1D
+from ..native.signatures import Block, Complex2D, Doubles1D, Floats1D, Floats2D, Floats3D, Ints1D
 from .attack_gate import PAST_LAG_MS, AttackGate
 from .attack_part import AttackPart, HeldPartials
 from .gains import ShaperBuses, ShaperControls, key_presence, mix_with_input
@@ -24,7 +24,8 @@ WINDOW_MS = 35.0
 CUT_SHARE = (0.015, 0.045)
 # A note that restarts in opposite phase differs from its prediction by twice itself.
 ATTACK_HEADROOM = 1.4
-SLEEP_MS = 2000.0  # after this much digital silence there is nothing left to forget, and frames are skipped
+
+_ANALYSE, _HEAR, _SYNTHESISE = range(3)
 
 
 @compiled
@@ -195,11 +196,17 @@ class FrameShaper:
     _groups: Sequence[LinkedChannels]  # while the channels are linked, only the first runs
     _partials: Sequence[HeldPartials]
     _is_linked: bool
+    _continuities: Doubles1D  # this and the next are of this frame, for each group
+    _has_change: Ints1D
+    _frame_is_keyed: bool
+    _is_asleep: bool
     _cut_probe_samples: int
     _sleep_samples: int
 
     def __init__(self, grid: FrameGrid, channels: int) -> None:
-        self.stft = Stft(channels, grid.window, grid.synthesis_shape, grid.hop, 1, 0)
+        self.stft = Stft(
+            channels, grid.window, grid.synthesis_shape, grid.hop, _SYNTHESISE + 1, grid.spread_samples
+        )
         self._cut_probe_samples, self._sleep_samples = (
             grid.cut_probe_samples,
             grid.frames(SLEEP_MS) * grid.hop,
@@ -209,6 +216,7 @@ class FrameShaper:
         self._key, self._key_spectra = KeyFrames(grid, channels), zeros((channels, grid.bins), np.complex64)
         self._groups = several(channels, LinkedChannels, grid)
         self._partials = several(channels, HeldPartials, grid)
+        self._continuities, self._has_change = zeros(channels, np.float64), zeros(channels, np.int64)
 
     def process(
         self, controls: ShaperControls, block: Floats2D, key: Floats2D, is_keyed: bool, change: Floats2D
@@ -218,29 +226,44 @@ class FrameShaper:
         self._key.end_block(key, is_keyed)
 
     def process_frame(self, stage: int, controls_and_key: tuple[ShaperControls, Floats2D]) -> None:
-        (controls, key), spectra, stft = controls_and_key, self._spectra, self.stft
-        if self._is_keyed:
-            self._key.next_frame(key, self._key_spectra)
-        elif stft.silent_samples > self._sleep_samples:
+        controls, key = controls_and_key
+        if stage == _ANALYSE:
+            self._frame_is_keyed = self._is_keyed
+            self._is_asleep = not self._is_keyed and self.stft.silent_samples > self._sleep_samples
+            self._set_link(controls.stereo_link)
+        if self._is_asleep:
             return
+        if stage == _ANALYSE:
+            self._analyse(controls, key)
+        width = len(self._spectra) if self._is_linked else 1
+        for first in range(0, len(self._spectra), width):
+            if stage == _ANALYSE:
+                self._continuities[first] = self._continuity(first, first + width)
+            elif stage == _HEAR:
+                self._hear(first, first + width, controls)
+            elif self._has_change[first]:
+                self._synthesise(first, first + width)
+
+    def _analyse(self, controls: ShaperControls, key: Floats2D) -> None:
         self.attack.update(controls.attack_db, controls.attack_bands_db)
         self.sustain.update(controls.sustain_db, controls.sustain_bands_db)
-        for channel in range(len(spectra)):
-            stft.analyse(channel, spectra[channel])
-        self._set_link(controls.stereo_link)
-        width = len(spectra) if self._is_linked else 1
-        for first in range(0, len(spectra), width):
-            self._shape(first, first + width, controls)
-
-    def _shape(self, first: int, end: int, controls: ShaperControls) -> None:
-        group, spectra, partials = self._groups[first], self._spectra[first:end], self._partials[first:end]
-        heard = self._key_spectra[first:end] if self._is_keyed else spectra
-        if not group.hear(heard, partials, self._continuity(first, end), controls, self.attack, self.sustain):
-            return
         if self._is_keyed:
+            self._key.next_frame(key, self._key_spectra)
+        for channel in range(len(self._spectra)):
+            self.stft.analyse(channel, self._spectra[channel])
+
+    def _hear(self, first: int, end: int, controls: ShaperControls) -> None:
+        heard = self._key_spectra[first:end] if self._frame_is_keyed else self._spectra[first:end]
+        self._has_change[first] = self._groups[first].hear(
+            heard, self._partials[first:end], self._continuities[first], controls, self.attack, self.sustain
+        )
+
+    def _synthesise(self, first: int, end: int) -> None:
+        group, spectra = self._groups[first], self._spectra[first:end]
+        if self._frame_is_keyed:
             group.shape_by_key(spectra, self.attack.change)
         else:
-            group.shape(spectra, partials, self.attack.change)
+            group.shape(spectra, self._partials[first:end], self.attack.change)
         for channel in range(first, end):
             self.stft.synthesise(channel, self._spectra[channel])
 

@@ -10,12 +10,11 @@ import numpy as np
 
 from ..dsp.dynamics import follow_peak
 from ..dsp.filters import GainCurve
-from ..dsp.loops import ZERO, copy, fill, sum_of
+from ..dsp.loops import ONE, ZERO, copy, fill, quick_exp, sum_of
 from ..native.marks import compiled, copy_state, several, zeros
 from ..native.signatures import Doubles1D, Floats1D, Ints1D
 from .attack_gate import AttackGate
 from .attack_part import AttackPart
-from .gains import gain_less_one
 from .grid import TINY, FrameGrid, between
 
 # The sub bass is a band of its own, and has no say in the others.
@@ -281,4 +280,4 @@ class TailPart:
             start, depth = centre, depths[band]
         fill(change[start:], depth)
         for k in range(len(change)):
-            change[k] = gain_less_one(change[k] * sustain_nepers[k])
+            change[k] = quick_exp(change[k] * sustain_nepers[k]) - ONE
