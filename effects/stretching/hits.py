@@ -57,8 +57,7 @@ class HitFinder:
     cell_samples: int
     _sample_rate: float
     _channels: int
-    _powers: Timeline  # of each band, by cell
-    _means: Timeline  # of RISE_CELLS, from each cell on
+    _cells: Timeline  # for each band the mean power of RISE_CELLS from each cell on, and then each cell's own
     _squares: Floats1D
     _next_cell: int
     _measured_cells: int
@@ -68,8 +67,7 @@ class HitFinder:
         self._sample_rate, self._channels, self._last_edge = sample_rate, channels, -FAR
         self.cell_samples = round(CELL_MS * sample_rate / 1000)
         cells = BEFORE_CELLS + BATCH_CELLS + AFTER_CELLS
-        self._powers = Timeline(BANDS, cells, -BEFORE_CELLS)
-        self._means = Timeline(BANDS, cells, -BEFORE_CELLS)
+        self._cells = Timeline(2 * BANDS, cells, -BEFORE_CELLS)
         self._squares = zeros(cells * self.cell_samples, np.float32)
 
     def lookahead_samples(self) -> int:
@@ -81,7 +79,7 @@ class HitFinder:
         while self._next_cell < end_cell:
             if self._next_cell + AFTER_CELLS >= self._measured_cells:
                 self._measure(audio, min(end_cell, self._next_cell + BATCH_CELLS) + AFTER_CELLS)
-            means, cell = self._means.samples, self._next_cell - self._means.start
+            means, cell = self._cells.samples, self._next_cell - self._cells.start
             self._next_cell += 1
             # A cut is looked for further ahead, because its click would pass for a hit.
             if _is_cut(means[WHOLE], cell + RISE_CELLS + 2):
@@ -94,8 +92,7 @@ class HitFinder:
 
     def _measure(self, audio: Timeline, end_cell: int) -> None:
         first, cells, size = self._measured_cells, end_cell - self._measured_cells, self.cell_samples
-        self._powers.forget_before(self._next_cell - BEFORE_CELLS)
-        self._means.forget_before(self._next_cell - BEFORE_CELLS)
+        self._cells.forget_before(self._next_cell - BEFORE_CELLS)
         squares = self._squares[: cells * size]
         for band in range(BANDS):
             lag = max(1, round(LAGS_MS[band] * self._sample_rate / 1000))
@@ -107,8 +104,8 @@ class HitFinder:
                 for i in range(len(squares)):
                     difference = now[i] + weight * (early[i] - middle[i] - middle[i])
                     squares[i] += difference * difference
-            powers = self._powers.at(band, first - RISE_CELLS + 1, cells + RISE_CELLS - 1)
-            means = self._means.at(band, first - RISE_CELLS + 1, cells)
+            powers = self._cells.at(BANDS + band, first - RISE_CELLS + 1, cells + RISE_CELLS - 1)
+            means = self._cells.at(band, first - RISE_CELLS + 1, cells)
             for i in range(cells):
                 powers[i + RISE_CELLS - 1] = sum_of(squares[i * size : (i + 1) * size])
             for shift in range(RISE_CELLS):
@@ -122,8 +119,8 @@ class HitFinder:
         self.is_cut, self.is_sharp, self.lowest_hz, self._next_cell = True, True, 0.0, silent_cell
 
     def _describe_hit(self, audio: Timeline, band: int, cell: int) -> bool:
-        """Return False if the rise of `band` is no hit after all. `cell` is an index of the timelines."""
-        powers, means, offset = self._powers.samples, self._means.samples, self._means.start
+        """Return False if the rise of `band` is no hit after all. `cell` is an index of `_cells`."""
+        powers, means, offset = self._cells.samples[BANDS:], self._cells.samples, self._cells.start
         sharpness = _sharpness(means, cell)
         if sharpness < LEAST_SHARPNESS:
             self._next_cell = offset + cell + PEAK_CELLS

@@ -201,22 +201,25 @@ class PhaseTracker:
         self.held.follow(self.frames, position, False, False)
         copy(self.frames.power, self._power_before_hit)
 
-    def advance(
-        self,
-        audio: Timeline,
-        schedule: Schedule,
-        short: FramePair,
-        regions: HarmonicRegions,
-        steering: Steering,
-    ) -> None:
-        frame, long = schedule.frame, self.frames
-        position, half = frame.analysis_position, long.size // 2
-        sees_coming = frame.coming_hit < position + half
-        sees_hit = sees_coming or position - max(self._ringing, long.analysis_hop) - half < frame.past_hit
-        self.held.follow(long, position, sees_hit, frame.is_roll)
+    def follow(self, audio: Timeline, frame: StretchFrame) -> None:
+        """Find the held partials in the frame just read. `lock` and `settle` then advance the offsets."""
+        self.held.follow(self.frames, frame.analysis_position, self._sees_hit(frame), frame.is_roll)
         if frame.hit_position >= 0:
-            long.peek(audio, frame.hit_position, self._power_with_hit)
-        self._lock(frame, short, regions, sees_hit)
+            self.frames.peek(audio, frame.hit_position, self._power_with_hit)
+
+    def lock(self, frame: StretchFrame, short: FramePair, regions: HarmonicRegions) -> None:
+        long, difference, sees_hit = self.frames, frame.hop_difference, self._sees_hit(frame)
+        self.offsets, self._earlier_offsets = self._earlier_offsets, self.offsets
+        if frame.synthesis_hop - difference < STALL_SHARE * frame.synthesis_hop:
+            self._lock_peaks(len(long.power), difference)
+        else:
+            self._lock_harmonics(short, regions, difference)
+            self._lock_peaks(long.bin_at(CROSSOVER_HZ), difference)
+            self._lock_lasting(difference)
+        self._lock_held(self._power_with_hit if frame.plays_hit else long.power, difference, sees_hit)
+
+    def settle(self, schedule: Schedule, steering: Steering) -> None:
+        frame, long = schedule.frame, self.frames
         if frame.closing_share:
             self._close(frame.closing_share)
             return
@@ -226,19 +229,15 @@ class PhaseTracker:
             self._couple_for_hit(speed_change)
         else:
             self._couple(speed_change)
-        if not (frame.plays_hit or sees_coming):
+        if not (frame.plays_hit or self._sees_coming(frame)):
             copy(long.power, self._power_before_hit)
 
-    def _lock(self, frame: StretchFrame, short: FramePair, regions: HarmonicRegions, sees_hit: bool) -> None:
-        long, difference = self.frames, frame.hop_difference
-        self.offsets, self._earlier_offsets = self._earlier_offsets, self.offsets
-        if frame.synthesis_hop - difference < STALL_SHARE * frame.synthesis_hop:
-            self._lock_peaks(len(long.power), difference)
-        else:
-            self._lock_harmonics(short, regions, difference)
-            self._lock_peaks(long.bin_at(CROSSOVER_HZ), difference)
-            self._lock_lasting(difference)
-        self._lock_held(self._power_with_hit if frame.plays_hit else long.power, difference, sees_hit)
+    def _sees_coming(self, frame: StretchFrame) -> bool:
+        return frame.coming_hit < frame.analysis_position + self.frames.size // 2
+
+    def _sees_hit(self, frame: StretchFrame) -> bool:
+        reach = max(self._ringing, self.frames.analysis_hop) + self.frames.size // 2
+        return self._sees_coming(frame) or frame.analysis_position - reach < frame.past_hit
 
     def _lock_harmonics(self, short: FramePair, regions: HarmonicRegions, hop_difference: int) -> None:
         zoom, crossover = self.frames.size // short.size, short.bin_at(CROSSOVER_HZ)

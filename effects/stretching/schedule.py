@@ -38,6 +38,7 @@ CUT_MARGIN_MS = 12.0
 LOOP_END_MS = 180.0  # unstretched at the end of a loop, while phases return to the input's
 # How far on in the input hits are known. A live stream cannot wait to hear all that bears on a frame.
 FORESIGHT_MS, LIVE_FORESIGHT_MS = 500.0, 60.0
+LIVE_SPARE_HOPS = 0.4  # the least time that a live stream has for a frame's work
 
 
 @compiled
@@ -154,12 +155,12 @@ class Schedule:
         self._lookahead = max(self._finder.lookahead_samples(), LONG_HOPS * hop // 2)
         self._longest_wait = self._samples(wait_ms) if self._is_live else FAR
         self.live_delay_samples = self._samples(LIVE_FORESIGHT_MS) + self._lookahead + self._longest_wait + 2
-        foresight = self._samples(LIVE_FORESIGHT_MS if self._is_live else FORESIGHT_MS)
-        self.span_samples = (
-            int(time_map.highest_speed() * (self._reach + self._samples(AFTER_MS) + LONG_HOPS * hop))
-            + foresight
-            + 2 * (self._reach + LONGEST_HOPS * hop)
-        )
+        self.live_delay_samples += int(LIVE_SPARE_HOPS * hop)
+        # At its highest speed, the input runs this far on while a frame stays in step with a hit.
+        lead = self._samples(AFTER_MS) + (3 * hop if self._is_live else self._reach + LONG_HOPS * hop)
+        ahead = self.live_delay_samples if self._is_live else self._samples(FORESIGHT_MS) + self._reach
+        behind = self._reach + (1 if self._is_live else 2) * LONGEST_HOPS * hop
+        self.span_samples = int(time_map.highest_speed() * lead) + ahead + behind
         most_hits = self.span_samples // (CLUSTER_CELLS * self._finder.cell_samples)
         self._anchors = several(2 * most_hits + 8, Anchor)
         self._anchors[0].place(0, 0, 0)
@@ -179,6 +180,10 @@ class Schedule:
         if self._is_live:
             first = max(first, int(self._map.to_output(self._map.to_input(position) - self._longest_wait)))
         return first
+
+    def input_needed(self) -> int:
+        """Return how much input the next frame waits for."""
+        return self._next_horizon() + self._lookahead
 
     def plan_next(self, audio: Timeline, input_samples: int, has_ended: bool) -> bool:
         """Return False if the next frame must wait for more input, or there is none."""
@@ -205,16 +210,17 @@ class Schedule:
     def _samples(self, duration_ms: float) -> int:
         return round(duration_ms * self._sample_rate / 1000)
 
+    def _next_horizon(self) -> int:
+        if self._is_live:
+            return round(self._map.to_input(self.next_position)) + self._samples(LIVE_FORESIGHT_MS)
+        horizon = round(self._map.to_input(self.next_position + self._reach))
+        return horizon + max(self._reach, self._samples(FORESIGHT_MS))
+
     def _look_ahead(self, audio: Timeline, input_samples: int, has_ended: bool) -> bool:
         """Anchor the hits up to the horizon, and no further, so that block sizes do not matter."""
-        if self._is_live:
-            horizon = round(self._map.to_input(self.next_position)) + self._samples(LIVE_FORESIGHT_MS)
-        else:
-            horizon = round(self._map.to_input(self.next_position + self._reach))
-            horizon += max(self._reach, self._samples(FORESIGHT_MS))
-        if not has_ended and horizon + self._lookahead > input_samples:
+        if not has_ended and self.input_needed() > input_samples:
             return False
-        self.horizon = horizon
+        self.horizon = horizon = self._next_horizon()
         while self._finder.find_next(audio, min(horizon, input_samples)):
             if self._finder.start < input_samples - GUARD_CELLS * self._finder.cell_samples:
                 self._anchor_found(self._finder)

@@ -58,7 +58,9 @@ class Stretcher:
                     copy(vocoder.output.at(channel, self._read_end, count), output[channel, written:])
                 written, self._read_end = written + count, self._read_end + count
                 vocoder.output.forget_before(self._read_end)
-            elif not vocoder.play_next(self._formant_ratio, True):
+            elif vocoder.steps_left:
+                vocoder.step(self._formant_ratio, True)
+            elif not vocoder.plan_next(False):
                 break
         return written
 

@@ -15,20 +15,23 @@ class Timeline:
 
     samples: Floats2D
     start: int  # the position of the first of `samples`
+    _end: int  # from this position on, it has never been reached
 
     def __init__(self, channels: int, length: int, start: int) -> None:
-        self.samples, self.start = zeros((channels, 2 * length), np.float32), start
+        self.samples, self.start, self._end = zeros((channels, 2 * length), np.float32), start, start
 
     def at(self, channel: int, start: int, count: int) -> Floats1D:
+        self._end = max(self._end, start + count)
         return self.samples[channel, start - self.start : start - self.start + count]
 
     def forget_before(self, position: int) -> None:
         """Make room for `length` samples from `position` on."""
-        samples, stale = self.samples, position - self.start
-        if 2 * stale > samples.shape[1]:
+        samples, stale, kept = self.samples, position - self.start, max(0, self._end - position)
+        # Moving as soon as it pays keeps each move short, which a small block of a host needs.
+        if stale > min(kept, samples.shape[1] // 2):
             for channel in range(len(samples)):
-                copy(samples[channel, stale:], samples[channel])
-                fill(samples[channel, max(0, samples.shape[1] - stale) :], ZERO)
+                copy(samples[channel, stale : stale + kept], samples[channel])
+                fill(samples[channel, kept : max(0, self._end - self.start)], ZERO)
             self.start = position
 
 

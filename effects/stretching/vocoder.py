@@ -16,12 +16,18 @@ from .timeline import Timeline
 CROWDED_SHARE, UNCROWDED_SHARE = 0.05, 0.015
 UNFINISHED_HOPS = 24  # more than can lie between the finished output and the end of a frame
 
+# The steps of a frame, each about as much work as the next. The first three are only for a change of window,
+# and `_SYNTHESISE` stands once for each channel. The second pass then takes the last two.
+_READ_EARLIER, _READ_LAST, _TAKE_OVER, _READ_SHORT, _READ_LONG = range(5)
+_LOOK_AHEAD, _FOLLOW, _LOCK, _SETTLE, _FILTER, _SYNTHESISE = range(5, 11)
+
 
 @compiled
 class Vocoder:
     """The first `key_channels` are analysed, and all are treated alike.
 
-    The caller writes input, plays frames, reads `output` up to `output_end`, and forgets what it has read.
+    The caller writes input, plans a frame and takes its steps, reads `output` up to `output_end`, and forgets
+    what it has read. A live caller can spread the steps over time.
     """
 
     schedule: Schedule
@@ -29,6 +35,11 @@ class Vocoder:
     has_ended: bool  # whether that is all the input
     output: Timeline
     output_end: int
+    steps_left: int  # of the frame that was planned last
+    _steps: int
+    _last_position: int  # in the input, of the frame before that one
+    _is_filtered: bool
+    _is_gated: bool
     _channels: int
     _input: Timeline
     _short: FramePair
@@ -36,6 +47,7 @@ class Vocoder:
     _long: PhaseTracker
     _longest: PhaseTracker
     _tracker: PhaseTracker  # one of those two
+    _successor: PhaseTracker  # the one that this frame is to use
     _steering: Steering
     _filter: ResamplingFilter
     _correction: MagnitudeCorrection
@@ -54,11 +66,13 @@ class Vocoder:
     ) -> None:
         """The output has room for `unread_samples` that are finished."""
         hop = hop_samples(sample_rate)
-        self.schedule, self._channels = schedule, channels
+        self.schedule, self._channels, self._steps = schedule, channels, _SYNTHESISE + channels + 2
         self._input = Timeline(channels, schedule.span_samples, schedule.oldest_input())
         self._short = FramePair(sample_rate, key_channels, SHORT_HOPS * hop)
         self._regions = HarmonicRegions(len(self._short.power))
-        self._long = self._tracker = PhaseTracker(sample_rate, key_channels, LONG_HOPS * hop)
+        self._long = self._tracker = self._successor = PhaseTracker(
+            sample_rate, key_channels, LONG_HOPS * hop
+        )
         self._longest = PhaseTracker(sample_rate, key_channels, LONGEST_HOPS * hop)
         self._steering = Steering(sample_rate, self._long.frames)
         self._filter = ResamplingFilter(len(self._short.power))
@@ -74,7 +88,6 @@ class Vocoder:
 
     def write(self, block: Floats2D, start: int, most: int) -> int:
         """Take samples from `start` on, and return how many there was room for."""
-        self._input.forget_before(self.schedule.oldest_input())  # here, so that no block has a frame too
         room = self._input.start + self._input.samples.shape[1] - self.input_end
         count = 0 if self.has_ended else min(most, room, block.shape[1] - start)
         for channel in range(self._channels):
@@ -82,59 +95,86 @@ class Vocoder:
         self.input_end += count
         return count
 
-    def play_next(self, pitch_ratio: float, keeps_formants: bool) -> bool:
-        """Play a frame for a resampling that multiplies the pitch. Return False if none is ready."""
-        schedule, frame = self.schedule, self.schedule.frame
-        last_position = frame.analysis_position
-        if self.has_ended:  # The last frames read the silence after the input.
-            self._input.forget_before(schedule.oldest_input())
-        if not schedule.plan_next(self._input, self.input_end, self.has_ended):
+    def plan_next(self, is_silent: bool) -> bool:
+        """Return False if no frame is ready. One that `is_silent` has only its last step to take."""
+        self._last_position = self.schedule.frame.analysis_position
+        self._input.forget_before(self.schedule.oldest_input())
+        if not self.schedule.plan_next(self._input, self.input_end, self.has_ended):
             return False
-        self._choose_window(frame, last_position)
-        self._analyse(frame)
+        self._successor = self._choose_window(self.schedule.frame)
+        keeps_window = self._successor.frames.size == self._tracker.frames.size
+        self.steps_left = 1 if is_silent else self._steps - (_READ_SHORT if keeps_window else 0)
+        return True
+
+    def step(self, pitch_ratio: float, keeps_formants: bool) -> None:
+        """Go on with the frame, for a resampling that multiplies the pitch."""
+        schedule, frame, step = self.schedule, self.schedule.frame, self._steps - self.steps_left
+        self.steps_left -= 1
+        if step < _READ_SHORT:
+            self._change_window(step)
+        elif step < _FILTER:
+            self._analyse(step, frame)
+        elif step == _FILTER:
+            self._prepare_synthesis(frame, pitch_ratio, keeps_formants)
+        elif step < _SYNTHESISE + self._channels:
+            self._synthesise(step - _SYNTHESISE, frame)
+        elif self.steps_left == 0:
+            self._finish(schedule.first_reached(schedule.next_position))
+        elif frame.corrects_magnitudes:
+            self._correction.enqueue(frame.synthesis_position, self._tracker.is_held, self._filter.gains)
+
+    def _choose_window(self, frame: StretchFrame) -> PhaseTracker:
+        current, half, last = self._tracker, self._longest.frames.size // 2, self._last_position
+        least_share = CROWDED_SHARE if current.frames.size < 2 * half else UNCROWDED_SHARE
+        is_clear = frame.past_hit < last - half and frame.analysis_position + half < frame.coming_hit
+        is_crowded = is_clear and current.held.crowded_share(current.frames) > least_share
+        return self._longest if is_crowded else self._long
+
+    def _change_window(self, step: int) -> None:
+        if step == _TAKE_OVER:
+            self._successor.take_over(self._tracker, self._last_position)
+            self._tracker = self._successor
+        else:
+            back = self._longest.frames.size // (2 * LONGEST_HOPS) if step == _READ_EARLIER else 0
+            self._successor.frames.read(self._input, self._last_position - back)
+
+    def _analyse(self, step: int, frame: StretchFrame) -> None:
+        if step == _READ_SHORT:
+            self._short.read(self._input, frame.analysis_position)
+            self._regions.find(self._short.power)
+        elif step == _READ_LONG:
+            self._tracker.frames.read(self._input, frame.analysis_position)
+        elif step == _LOOK_AHEAD:
+            self._steering.look_ahead(self._input, self.schedule)
+        elif step == _FOLLOW:
+            self._tracker.follow(self._input, frame)
+        elif step == _LOCK:
+            self._tracker.lock(frame, self._short, self._regions)
+        elif step == _SETTLE:
+            self._tracker.settle(self.schedule, self._steering)
+
+    def _prepare_synthesis(self, frame: StretchFrame, pitch_ratio: float, keeps_formants: bool) -> None:
         # Formants belong to notes. Filtering a drum would only reshape it, and raise its peak.
         keeps_formants = keeps_formants and not frame.plays_loud_hit
         self._filter.design(self._short, self._regions, pitch_ratio, keeps_formants, frame.plays_hit)
-        self._synthesise(frame, pitch_ratio != 1)
-        if frame.corrects_magnitudes:
-            self._correction.enqueue(frame.synthesis_position, self._tracker.is_held, self._filter.gains)
-        self._finish(schedule.first_reached(schedule.next_position))
-        return True
-
-    def _choose_window(self, frame: StretchFrame, last_position: int) -> None:
-        current, half = self._tracker, self._longest.frames.size // 2
-        least_share = CROWDED_SHARE if current.frames.size < 2 * half else UNCROWDED_SHARE
-        is_clear = frame.past_hit < last_position - half and frame.analysis_position + half < frame.coming_hit
-        is_crowded = is_clear and current.held.crowded_share(current.frames) > least_share
-        chosen = self._longest if is_crowded else self._long
-        if chosen.frames.size != current.frames.size:
-            chosen.frames.read(self._input, last_position - half // LONGEST_HOPS)
-            chosen.frames.read(self._input, last_position)
-            chosen.take_over(current, last_position)
-            self._tracker = chosen
-
-    def _analyse(self, frame: StretchFrame) -> None:
-        self._short.read(self._input, frame.analysis_position)
-        self._tracker.frames.read(self._input, frame.analysis_position)
-        self._regions.find(self._short.power)
-        self._steering.look_ahead(self._input, self.schedule)
-        self._tracker.advance(self._input, self.schedule, self._short, self._regions, self._steering)
-
-    def _synthesise(self, frame: StretchFrame, is_filtered: bool) -> None:
+        self._is_filtered, self._is_gated = pitch_ratio != 1, self._gate_analysis(frame)
+        if self._is_filtered:
+            self._filter_offsets(frame)
         long, window = self._tracker.frames, self._gated_synthesis_window
-        factors = self._filtered_offsets(frame) if is_filtered else self._tracker.offsets
-        start, margin = frame.synthesis_position - len(window) // 2, (long.size - len(window)) // 2
+        start = frame.synthesis_position - len(window) // 2
         copy(self._synthesis_window, window)
         _gate(window, frame.synthesis_gate_start - start, frame.synthesis_gate_end - start, frame.gate_fade)
-        is_gated, spectrum = self._gate_analysis(frame), self._spectrum[: len(long.power)]
-        for channel in range(self._channels):
-            source = self._spectrum_of(channel, frame, is_gated)
-            for k in range(len(spectrum)):
-                spectrum[k] = source[k] * factors[k]
-            self._add(channel, start, long.fft.inverse(spectrum)[margin:])
-        self._add(self._channels, start, long.window[margin:])
+        self._add(self._channels, frame, long.window)
 
-    def _filtered_offsets(self, frame: StretchFrame) -> Complex1D:
+    def _synthesise(self, channel: int, frame: StretchFrame) -> None:
+        long, source = self._tracker.frames, self._spectrum_of(channel, frame)
+        factors = self._factors if self._is_filtered else self._tracker.offsets
+        spectrum = self._spectrum[: len(long.power)]
+        for k in range(len(spectrum)):
+            spectrum[k] = source[k] * factors[k]
+        self._add(channel, frame, long.fft.inverse(spectrum))
+
+    def _filter_offsets(self, frame: StretchFrame) -> None:
         offsets, gains, factors = self._tracker.offsets, self._filter.gains, self._factors
         halvings = 1 if self._tracker.frames.size == self._long.frames.size else 2
         first = max(0, (self._filter.first_bin << halvings) - halvings)
@@ -143,7 +183,6 @@ class Vocoder:
             factors[k] = scaled(offsets[k], gains[np.uint64(k + halvings) >> np.uint64(halvings)])
         if frame.predicts_loss:
             make_up_for_loss(factors, self._tracker.frames, self._tracker.held.variation, frame.speed)
-        return factors
 
     def _gate_analysis(self, frame: StretchFrame) -> bool:
         """New phases would smear a hit that the frame reads, even one that it does not play."""
@@ -156,7 +195,7 @@ class Vocoder:
         _gate(self._gated_analysis_window, first, last, (frame.gate_fade + 1) // 2)
         return True
 
-    def _spectrum_of(self, channel: int, frame: StretchFrame, is_gated: bool) -> Complex1D:
+    def _spectrum_of(self, channel: int, frame: StretchFrame) -> Complex1D:
         long, is_held = self._tracker.frames, self._tracker.is_held
         samples = self._input.at(channel, frame.analysis_position - long.size // 2, long.size)
         if channel < len(long.spectra):
@@ -164,7 +203,7 @@ class Vocoder:
         else:
             whole = self._whole_spectrum[: len(long.power)]
             long.fft.forward(samples, long.window, whole)
-        if not is_gated:
+        if not self._is_gated:
             return whole
         gated = self._gated_spectrum[: len(whole)]
         long.fft.forward(samples, self._gated_analysis_window, gated)
@@ -174,9 +213,11 @@ class Vocoder:
             copy(whole[: long.bin_at(frame.gated_from_hz)], gated)
         return gated
 
-    def _add(self, channel: int, start: int, samples: Floats1D) -> None:
+    def _add(self, channel: int, frame: StretchFrame, whole: Floats1D) -> None:
+        """Add the middle of `whole` to the first pass."""
         window = self._gated_synthesis_window
-        sums = self._first_pass.at(channel, start, len(window))
+        sums = self._first_pass.at(channel, frame.synthesis_position - len(window) // 2, len(window))
+        samples = whole[(self._tracker.frames.size - len(window)) // 2 :]
         for index in range(len(window)):
             sums[index] += samples[index] * window[index]
 
