@@ -12,7 +12,7 @@ from .dsp.arrays import Audio, Floats, in_blocks, join, silence
 from .dsp.streaming import Processor
 from .hosting.effect import Effect
 from .native.signatures import check_format
-from .parameters.declarations import Number, Parameter, shown
+from .parameters.declarations import Number, Parameter, pairs_in
 
 Points: TypeAlias = Sequence[tuple[float, float]]  # (Hz, dB)
 
@@ -30,14 +30,7 @@ class _PointList(Parameter):
         return "a list of [Hz, dB] points"
 
     def convert(self, value: Any) -> Any:
-        rows = value.tolist() if isinstance(value, np.ndarray) else value
-        if not isinstance(rows, list | tuple):
-            raise TypeError
-        if len(rows) > MOST_POINTS:
-            raise ValueError(f"there may be at most {MOST_POINTS}")
-        for row in rows:
-            if not (isinstance(row, list | tuple) and len(row) == 2):
-                raise TypeError(f"{shown(row)} is not a pair of numbers")
+        rows = pairs_in(value, MOST_POINTS)
         points = tuple((_HZ.check("a frequency", hz), _DB.check("a gain", db)) for hz, db in rows)
         for (lower, _), (higher, _) in itertools.pairwise(points):
             if higher <= lower:

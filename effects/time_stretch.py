@@ -13,7 +13,7 @@ from .dsp.arrays import Audio, Floats, silence
 from .dsp.layout import Layout, check_format
 from .dsp.streaming import Stream, run_whole
 from .hosting.stage import Stage
-from .parameters.declarations import Parameter, flag, number, shown
+from .parameters.declarations import Parameter, flag, number, pairs_in, shown
 from .stretching.timeline import TimeMap
 
 SLOWEST, FASTEST = 0.1, 10.0
@@ -27,12 +27,7 @@ class _TimePairs(Parameter):
         return "a list of [input seconds, output seconds] pairs"
 
     def convert(self, value: Any) -> Any:
-        rows = value.tolist() if isinstance(value, np.ndarray) else value
-        if not isinstance(rows, list | tuple):
-            raise TypeError
-        if len(rows) > MOST_POINTS:
-            raise ValueError(f"there may be at most {MOST_POINTS}")
-        pairs = tuple(map(_as_pair, rows))
+        pairs = tuple(map(_as_pair, pairs_in(value, MOST_POINTS)))
         for earlier, later in itertools.pairwise(
             [(0.0, 0.0), *(pairs[1:] if pairs[:1] == ((0, 0),) else pairs)]
         ):
@@ -41,8 +36,7 @@ class _TimePairs(Parameter):
 
 
 def _as_pair(row: Any) -> tuple[float, float]:
-    is_pair = isinstance(row, list | tuple | np.ndarray) and len(row) == 2
-    if not (is_pair and all(isinstance(time, Real) and not isinstance(time, bool) for time in row)):
+    if not all(isinstance(time, Real) and not isinstance(time, bool) for time in row):
         raise TypeError(f"{shown(row)} is not a pair of numbers")
     if not all(map(math.isfinite, row)):
         raise ValueError(f"{shown(row)} is not finite")
@@ -76,12 +70,19 @@ class TransientAwareTimeStretch(Stage):
     """
 
     stretch_factor: float = number(
-        default=1.0, low=SLOWEST, high=FASTEST, fixed=True, help="Speed: 2 is twice as fast."
+        default=1.0,
+        low=SLOWEST,
+        high=FASTEST,
+        fixed=True,
+        help="The speed: 2 is twice as fast, and 0.5 is half as fast.",
     )
     time_map: Sequence[Sequence[float]] = _time_pairs(
-        default=(), help="Where moments must land; stretch_factor holds after the last."
+        default=(),
+        help="Moments of the input, and where each must land. After the last, stretch_factor applies.",
     )
-    loop: bool = flag(default=False, fixed=True, help="End as the input ends, so that a loop stays seamless.")
+    loop: bool = flag(
+        default=False, fixed=True, help="Keeps a loop seamless, by ending exactly as the input ends."
+    )
 
     def output_seconds(self, input_seconds: float) -> float:
         return self._map_at(1).to_output(input_seconds)

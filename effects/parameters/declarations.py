@@ -73,6 +73,19 @@ class Parameter:
             raise kind(f"{name} must be {self.allowed}, not {shown(value)}{hint}") from None
 
 
+def pairs_in(value: Any, most: int) -> list[tuple[Any, Any]]:
+    """Return the rows of a list or array of pairs, for a `Parameter` to convert."""
+    rows = value.tolist() if isinstance(value, np.ndarray) else value
+    if not isinstance(rows, list | tuple):
+        raise TypeError
+    if len(rows) > most:
+        raise ValueError(f"there may be at most {most}")
+    for row in rows:
+        if not (isinstance(row, list | tuple | np.ndarray) and len(row) == 2):
+            raise TypeError(f"{shown(row)} is not a pair of numbers")
+    return list(rows)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Number(Parameter):
     low: float
