@@ -12,7 +12,7 @@ from .stretching.pitch import MOST_SEMITONES, PitchControls, PitchShifter
 class TransientAwarePitchShift(Effect):
     """Changes pitch and keeps length, with every hit sharp and on time.
 
-    The pitch can change while audio streams. The latency is the same at every pitch: about 260 ms, or 140 ms
+    The pitch can change while audio streams. The latency is the same at every pitch: about 265 ms, or 145 ms
     with `live`.
 
     Example:
@@ -28,19 +28,29 @@ class TransientAwarePitchShift(Effect):
         low=-MOST_SEMITONES,
         high=MOST_SEMITONES,
         unit="semitones",
-        help="How far to shift. A cent is 0.01.",
+        help="How far to shift; a cent is 0.01. Drums bear an octave, and voices a few semitones.",
     )
     preserve_formants: bool = flag(
-        default=False, help="Keep a voice's vowels and size, and move only its pitch."
+        default=False,
+        help="Turn it on for voices, so that they keep their vowels and size. Leave it off for drums.",
     )
     mix: float = number(
-        default=1.0, low=0, high=1, help="From the input (0) to the shifted sound (1). Between is a harmony."
+        default=1.0,
+        low=0,
+        high=1,
+        help="From the input (0) to the shifted sound (1). In between you hear both, as a harmony.",
     )
-    output_db: float = number(default=0.0, low=-24, high=24, unit="dB", help="Gain of the output.")
+    output_db: float = number(
+        default=0.0,
+        low=-24,
+        high=24,
+        unit="dB",
+        help="Match the level to the input's, so that louder does not pass for better.",
+    )
     live: bool = flag(
         default=False,
         fixed=True,
-        help="Nearly halve the latency. Noise and reverb keep their level less exactly.",
+        help="Nearly halves the latency, for playing through it. Turn it off to mix: reverb stays fuller.",
     )
 
     def make_processor(self, sample_rate: float, channels: int) -> Processor:

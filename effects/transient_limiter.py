@@ -8,7 +8,7 @@ from .parameters.declarations import flag, number
 
 
 class TransientLimiter(Effect):
-    """Holds a true-peak ceiling by the least audible change, so drums stay sharp and nothing pumps.
+    """Makes audio louder under a true-peak ceiling, with sharp drums and little pumping.
 
     Example:
         >>> loud = TransientLimiter(gain_db=8, ceiling_db=-1)(audio, sample_rate)

@@ -168,7 +168,7 @@ class TransientShaper(Effect):
         default="predictive",
         options=("predictive", "subband", "envelope"),
         fixed=True,
-        help="Use predictive to mix and envelope for no latency. Subband is Zaunschirm et al. 2012.",
+        help="Use predictive to mix, envelope for no latency, and subband to make held notes pump with hits.",
     )
 
     subbands: int = integer(
@@ -215,7 +215,7 @@ class TransientShaper(Effect):
             return SubbandShaper(self, sample_rate, channels)
         return CompiledProcessor(self._new_shaper(sample_rate, channels), 2, _controls_reader(self))
 
-    def open_keyed_stream(self, sample_rate: float, channels: int, key: Fifo) -> _KeyedStream:
+    def _open_keyed_stream(self, sample_rate: float, channels: int, key: Fifo) -> _KeyedStream:
         """As `open_stream`, with a side chain. Each block takes its length from `key`, or else silence."""
         check_format(sample_rate, channels)
         if self.method == "subband":
@@ -253,7 +253,7 @@ class TransientShaper(Effect):
             audio = state.layout.to_audio(input_array)
             key = _key_for(audio, input_array.ndim == 2 and input_array.shape != audio.shape, sidechain)
             if not isinstance(stream, _KeyedStream) or state.format != (sample_rate, len(audio)):
-                stream = self.open_keyed_stream(sample_rate, len(audio), Fifo(len(audio)))
+                stream = self._open_keyed_stream(sample_rate, len(audio), Fifo(len(audio)))
             stream.key.push(key)
             if reset:
                 state.stream = None

@@ -52,8 +52,12 @@ class TSSplitter(Effect):
         unit="dB",
         help="Raise it for more notes, voice and room. Lower it for a drier, more percussive sound.",
     )
-    transient: Sequence[AnyEffect] = effect_list(default=(), help="Effects for the transient part.")
-    steady: Sequence[AnyEffect] = effect_list(default=(), help="Effects for the steady part.")
+    transient: Sequence[AnyEffect] = effect_list(
+        default=(), help="The effects that the transient part runs through."
+    )
+    steady: Sequence[AnyEffect] = effect_list(
+        default=(), help="The effects that the steady part runs through."
+    )
     balance: float = number(
         default=0.0,
         low=-1,
@@ -65,7 +69,7 @@ class TSSplitter(Effect):
         low=10,
         high=300,
         unit="ms",
-        help="How long a transient may last. Short takes the click, and long the whole drum (layered).",
+        help="How long a transient may last. Short takes the click, and long the whole drum.",
     )
     stereo_link: bool = flag(
         default=True,
@@ -96,7 +100,7 @@ class TSSplitter(Effect):
         default="layered",
         options=("layered", "phase", "iterative", "clicks"),
         fixed=True,
-        help="How to split; phase is Duxbury et al. 2001, iterative Thoshkahna et al. 2011; clicks declicks.",
+        help="Layered suits most audio. Clicks takes mouth clicks, phase noise too, iterative whole moments.",
     )
 
     multiresolution: bool = flag(default=True, fixed=True, help="Phase: octave bands instead of one window.")

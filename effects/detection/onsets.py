@@ -63,7 +63,7 @@ class OnsetDetector:
         self._start(0)
 
     def process(self, block: NDArray[Any]) -> Times:
-        """Return the onsets that `block` settles, in seconds from the start of the stream."""
+        """Return the onsets that are certain once `block` is heard, in seconds from the stream's start."""
         audio = self._blocks.to_audio(block)
         self._heard_samples += audio.shape[1]
         times = [self._stream.process(part)[0] for part in in_blocks(audio, BLOCK_SAMPLES)]

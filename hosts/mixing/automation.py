@@ -157,7 +157,7 @@ def _why_not_automatable(setting: Setting) -> str | None:
 
 
 def why_not_keyed(effect: AnyEffect, chain: Chain) -> str | None:
-    if not hasattr(effect, "open_keyed_stream"):
+    if not hasattr(effect, "_open_keyed_stream"):
         return "only a TransientShaper listens to one"
     if getattr(effect, "method", None) == "subband":
         return "the subband method has none"

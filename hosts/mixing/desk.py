@@ -50,7 +50,7 @@ class _SidechainStream:
 
     def open(self, sample_rate: float, channels: int) -> "_SidechainStream":
         self._key = Fifo(channels)
-        self._stream: Stream = self._effect.open_keyed_stream(sample_rate, channels, self._key)
+        self._stream: Stream = self._effect._open_keyed_stream(sample_rate, channels, self._key)
         self.latency_samples = worst_latency_samples(self._stream)
         return self
 
