@@ -8,6 +8,7 @@ import transcriptions
 from signals import RATE, after, chord, error_db, gains_db, hits, level_db, music, noise, tone
 from transientfx.effects import PercussionSoftener, TransientShaper, TSSplitter
 from transientfx.effects.dsp.filter_bank import quadrature_pair
+from transientfx.effects.separation.splitting import BUSES, Splitter, SplitterControls
 from transientfx.hosts import load_preset
 
 TIMES = [0.6, 1.0, 1.45]
@@ -299,3 +300,13 @@ def test_the_softener_acts_only_in_its_range_and_plays_what_it_removes():
 def test_a_crossed_range_is_refused():
     with pytest.raises(ValueError, match="must be below"):
         PercussionSoftener(low_hz=500, high_hz=400)
+
+
+def test_the_editor_s_band_solo_plays_that_band_of_the_result():
+    audio, splitter = (tone(410, 1) + tone(13000, 1))[None], Splitter(RATE, 1, False)
+    controls = SplitterControls(TSSplitter(steady_db=-6), bypass=False, solo_band=4)
+    buses = np.empty((BUSES, *audio.shape), np.float32)
+    splitter.process(controls, audio, buses)
+    inside, outside = np.abs(np.fft.rfft(buses[0, 0, -RATE // 10 :]))[[41, 1300]] / (0.2 * RATE / 20)
+    assert 0.3 < inside < 0.51
+    assert outside < 0.01
