@@ -70,7 +70,7 @@ def _depth(share: np.float32, begins: np.float32, full: np.float32) -> np.float3
 
 @compiled
 def _next_sound(block: Floats2D, start: int) -> int:
-    end = block.shape[1]
+    end: int = block.shape[1]
     for channel in range(len(block)):
         samples, index = block[channel], start
         while index < end and samples[index] == 0:
