@@ -5,4 +5,4 @@
 
 from . import released_paths  # noqa: F401 (imported for its finder)
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"

@@ -76,10 +76,14 @@ def facts_of_class(name, kind):
             yield from facts_of_call(f"{name}.{member}", value)
 
 
+def commands_under(name, command):
+    yield name, command
+    for inner_name, inner in getattr(command, "commands", {}).items():
+        yield from commands_under(f"{name} {inner_name}", inner)
+
+
 def facts_of_commands():
-    root = typer.main.get_command(build_app())
-    for name, command in {"": root, **root.commands}.items():
-        name = f"transientfx {name}".strip()
+    for name, command in commands_under("transientfx", typer.main.get_command(build_app())):
         options = [parameter for parameter in command.params if parameter.param_type_name == "option"]
         arguments = [parameter for parameter in command.params if parameter not in options]
         for place, argument in enumerate(arguments, 1):

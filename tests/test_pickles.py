@@ -6,6 +6,7 @@ import pickle
 import pickletools
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -42,6 +43,12 @@ EFFECTS = {
     ),
     "preset": lambda: hosts.Chain([effects.TransientShaper(attack_db=4)]),
 }
+ADDED_IN_1_2 = {
+    "limiter": lambda: effects.TransientLimiter(gain_db=12, punch=0.75),
+    "eq": lambda: effects.MidSideEQ(tone_db=[(100, -3), (1000, 4)], side_db=[(200, -6)]),
+    "envelope": lambda: effects.TransientShaper(attack_db=6, method="envelope", auto_gain=True),
+    "bands": lambda: effects.TSSplitter(transient_bands_db=[0, 3, -6], solo="transient"),
+}
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
@@ -53,11 +60,15 @@ def load(release, name):
     return pickle.loads((release / f"{name}.pickle").read_bytes())
 
 
-@pytest.mark.parametrize("name", EFFECTS)
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [*product(RELEASES, EFFECTS), *product(RELEASES[2:], ADDED_IN_1_2)],
+    ids=lambda value: getattr(value, "name", value),
+)
 def test_a_saved_effect_sounds_as_one_made_today(release, name):
     saved, audio = load(release, name), music(0.4)
     for effect in (saved, pickle.loads(pickle.dumps(saved))):
-        assert np.array_equal(effect(audio, RATE), EFFECTS[name]()(audio, RATE))
+        assert np.array_equal(effect(audio, RATE), (EFFECTS | ADDED_IN_1_2)[name]()(audio, RATE))
 
 
 def test_saved_settings_and_results_are_whole(release):
@@ -100,6 +111,14 @@ def test_a_detector_of_the_first_release_keeps_its_settings_and_its_clock():
     """It is OnsetDetector(8000, 2, min_gap_ms=50), after half a second."""
     with pytest.warns(UserWarning, match="afresh at 0.5 s"):
         detector = pickle.loads(gzip.decompress((RELEASES[0] / "detector.pickle.gz").read_bytes()))
+    audio = np.tile(hits([0.5], 1, 8000), (2, 1))
+    assert [*detector.process(audio), *detector.flush()] == pytest.approx([1], abs=0.005)
+
+
+@pytest.mark.filterwarnings("ignore:.*afresh at 0.5 s")
+def test_a_detector_that_was_saved_in_mid_stream_keeps_its_clock():
+    """It is the same detector, as 1.2.0 saved it. Only the code that saved it can go on without a warning."""
+    detector = pickle.loads(gzip.decompress((RELEASES[2] / "detector.pickle.gz").read_bytes()))
     audio = np.tile(hits([0.5], 1, 8000), (2, 1))
     assert [*detector.process(audio), *detector.flush()] == pytest.approx([1], abs=0.005)
 
