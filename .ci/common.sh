@@ -5,6 +5,11 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.."
 venv=.ci/venv
 PLUGIN_TOOLS=(g++ dpf-source libgl-dev libx11-dev)
 TEST_PACKAGES=(hypothesis mido mir_eval pytest pytest-xdist wavinfo)
+# What can differ between systems: calling the core and the bridge, files and their names, codecs, and processes.
+# The other tests judge sound, which the same code makes everywhere.
+SYSTEM_TESTS=(tests/test_{contract,contract_safety,interface,pickles}.py tests/effects/test_bridge.py
+  tests/effects/test_native.py::test_the_baseline_sounds_the_same_and_needs_no_numba
+  tests/hosts/test_{batches,formats,metadata,nothing_lost,presets,refusals,render,sample_packs}.py)
 # With CI set, a test whose program is missing fails instead of being skipped.
 export CI=true CXXFLAGS=-Werror
 
