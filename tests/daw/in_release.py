@@ -166,6 +166,21 @@ def test_a_linux_wheel_passes_auditwheel(wheel):
     )
 
 
+@pytest.mark.parametrize(
+    ("ending", "platforms"),
+    [
+        ("macosx*x86_64", ["macosx_11_0_x86_64"]),
+        ("macosx*arm64", ["macosx_14_0_arm64"]),  # PyAV has no wheel for an older one.
+        ("aarch64", ["manylinux_2_28_aarch64", "manylinux2014_aarch64"]),
+    ],
+)
+def test_pip_finds_a_wheel_of_all_that_another_systems_wheel_needs(tmp_path, ending, platforms):
+    (wheel,) = list(DIST.glob(f"*{ending}.whl")) or pytest.skip(f"no *{ending}.whl was made")
+    trial = "install", "--dry-run", "--only-binary=:all:", f"--target={tmp_path}"
+    said = run(sys.executable, "-m", "pip", *trial, *(f"--platform={name}" for name in platforms), wheel)
+    assert b"pedalboard" in said and b"numba" not in said
+
+
 def test_the_linux_wheel_runs_the_demo_and_installs_the_plugins_with_no_compiler(tmp_path):
     unpack("*manylinux*x86_64.whl", tmp_path / "wheel")
     (wheel,), (archive,) = DIST.glob("*manylinux*x86_64.whl"), DIST.glob("*-linux-x86_64.zip")
