@@ -181,6 +181,11 @@ void Analysis::add(const TapFrame &frame) {
     silent_samples_ = loudest > 1e-5f ? 0 : silent_samples_ + 1;
     if (!is_frozen)
         history.add(frame);
+    const auto [reduction_db, hits, samples_since_hit] = frame.events;
+    if (!is_frozen && !std::isnan(reduction_db) && std::isfinite(history.limiting.ceiling_db))
+        history.mark_reduction(reduction_db);
+    if (!std::isnan(hits) && std::exchange(hits_, hits) < hits && !is_frozen)
+        history.mark_hit(samples_since_hit);
     spectrum.add(frame);
     input.add(frame.samples[kDelayedInput]);
     output.add(frame.samples[kResult]);
@@ -199,10 +204,6 @@ void Analysis::read_figures(const Engine &engine) {
     for (int band = 0; band < static_cast<int>(reduction_bands_db.size()); ++band)
         reduction_bands_db[band] =
             std::fmax(reduction_bands_db[band], engine.read_out("reduction_bands_db", band));
-    if (!is_frozen && std::isfinite(history.limiting.ceiling_db))
-        history.mark_reduction(engine.read_out("reduction_db"));
-    if (const float hits = engine.read_out("hits"); std::exchange(hits_, hits) < hits && !is_frozen)
-        history.mark_hit(engine.read_out("samples_since_hit"));
 }
 
 bool Analysis::read(Engine &engine) {

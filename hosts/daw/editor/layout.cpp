@@ -67,10 +67,18 @@ private:
         canvas.text({x, kHeaderY}, name.substr(last_word), {19, ink_, Align::Left, Weight::Medium});
     }
 
-    bool key_is_late() const {
-        const int sidechain = description().sidechain_index;
-        return model_.engine.host_is_ardour && sidechain >= 0 && model_.settings[sidechain] &&
-               model_.analysis.latency_samples > 0;
+    // Or null.
+    const char *side_chain_problem() const {
+        const Engine &engine = model_.engine;
+        if (description().sidechain_index < 0 || !model_.settings[description().sidechain_index])
+            return nullptr;
+        if (!engine.has_key())
+            return "Nothing is routed to the side chain. In LV2, only TransientShaperSidechain has one.";
+        if (engine.is_key_silent())
+            return "The side chain is silent, so nothing is shaped. Route a track to it, or switch it off.";
+        if (engine.host_is_ardour && engine.latency_samples() > 0)
+            return "Ardour brings the side chain late by the latency. Switch on Envelope, which has none.";
+        return nullptr;
     }
 
     void draw_footer(Canvas &canvas) const {
@@ -79,11 +87,8 @@ private:
         const Hint hint = has_notice ? Hint(notice) : model_.current() ? model_.current()->hint() : Hint{};
         constexpr float kEnd = kEditorWidth - 30;
         float x = 18;
-        if (hint.title.empty() && key_is_late()) {
-            canvas.text(
-                {x, kFooterY},
-                "Ardour brings the side chain late by the latency. Switch on Envelope, which has none.",
-                {12, kAlarm});
+        if (const char *problem = side_chain_problem(); problem && hint.title.empty()) {
+            canvas.text({x, kFooterY}, problem, {12, kAlarm});
         } else if (hint.title.empty()) {
             canvas.text({x, kFooterY},
                         "Shift-drag for fine steps  \u00b7  Double-click a knob to reset  \u00b7  Click a "

@@ -19,7 +19,7 @@ constexpr double kPasteSeconds = 1;
 constexpr double kStalledSeconds = 0.5;
 // Without a graphics card, drawing takes the processor from the host, so a longer rest follows each frame.
 constexpr double kFrameSeconds = 0.012, kSoftwareRestSeconds = 0.07, kRestsPerSlowFrame = 3,
-                 kLongestRestSeconds = 0.3;
+                 kLongestRestSeconds = 3, kLongestRestInUseSeconds = 0.3;
 
 uint32_t letter_of(uint32_t key) {
     const std::pair<uint32_t, uint32_t> named[] = {{PUGL_KEY_LEFT, kLeftKey}, {PUGL_KEY_RIGHT, kRightKey},
@@ -163,7 +163,9 @@ private:
             follow_user();
             [[fallthrough]];
         case PUGL_UPDATE:
-            if (is_stale_ && seconds_since(last_frame_) > std::min(rest_seconds_, kLongestRestSeconds))
+            if (is_stale_ && seconds_since(last_frame_) >
+                                 std::min(rest_seconds_,
+                                          model_.current() ? kLongestRestInUseSeconds : kLongestRestSeconds))
                 puglPostRedisplay(view());
             return;
         case PUGL_EXPOSE:

@@ -149,13 +149,15 @@ int Engine::read_out_count(std::string_view name) const {
     return span ? span->count : 0;
 }
 
-void Engine::renew_read_outs() {
-    if (Core *core = instances_[mode_].core.get();
-        core && tap_.has_reader() && core->read_out(fresh_read_outs_))
-        for (const auto &[name, first, count] : plugin_.core.read_outs)
-            for (int place = first; place < first + count; ++place)
-                read_outs_[place].store(fresh_read_outs_[place] - (is_loudness(name) ? doubling_lu_ : 0),
-                                        std::memory_order_relaxed);
+TapEvents Engine::renew_read_outs() {
+    Core *core = instances_[mode_].core.get();
+    if (!core || !tap_.has_reader() || !core->read_out(fresh_read_outs_))
+        return {};
+    for (const auto &[name, first, count] : plugin_.core.read_outs)
+        for (int place = first; place < first + count; ++place)
+            read_outs_[place].store(fresh_read_outs_[place] - (is_loudness(name) ? doubling_lu_ : 0),
+                                    std::memory_order_relaxed);
+    return {read_out("reduction_db"), read_out("hits"), read_out("samples_since_hit")};
 }
 
 int Engine::wanted_mode() const {
@@ -230,14 +232,16 @@ bool Engine::process(const Inputs &inputs, const Outputs &outputs, uint32_t samp
         advance_ramps(offset + count - 1);
         read_controls();
         must_restart_ |= position_ == 0 && holds_no_audio();
-        uses_key_ = plugin_.sidechain_index >= 0 && value(plugin_.sidechain_index) != 0 && inputs[kKey][0];
+        has_key_ = inputs[kKey][0];
+        uses_key_ = plugin_.sidechain_index >= 0 && value(plugin_.sidechain_index) != 0 && has_key_;
         follow_mode();
         read_input(inputs, offset, count);
         run(mode_, count);
         const float *result = instances_[mode_].output.data();
         if (handed_over_samples_ >= 0)
             hand_over(count);
-        tap_.write(result, plugin_.core.buses, channels_, count);
+        tap_.write(result, plugin_.core.buses, channels_, count,
+                   offset + count == samples ? renew_read_outs() : TapEvents{});
         for (int bus = 0; bus < plugin_.core.buses; ++bus)
             for (int channel = 0; channel < channels_; ++channel, result += count)
                 if (float *output = outputs[bus][channel]) {
@@ -248,7 +252,6 @@ bool Engine::process(const Inputs &inputs, const Outputs &outputs, uint32_t samp
     }
     apply_changes(UINT32_MAX);
     advance_ramps(UINT32_MAX);
-    renew_read_outs();
     resting_samples_ = is_silent ? std::min(resting_samples_ + samples, silent_samples_) : 0;
     return is_silent;
 }
@@ -291,6 +294,7 @@ void Engine::follow_mode() {
 void Engine::read_input(const Inputs &inputs, uint32_t offset, uint32_t samples) {
     int64_t silent = silent_samples_ + samples;
     float *copy = input_.data();
+    bool has_sound[] = {false, false}; // in the track, and in the key
     for (int bus = kMainInput; bus <= (uses_key_ ? kKey : kMainInput); ++bus)
         for (int channel = 0; channel < channels_; ++channel, copy += samples) {
             const float *input = inputs[bus][channel] ? inputs[bus][channel] : inputs[bus][0];
@@ -298,11 +302,14 @@ void Engine::read_input(const Inputs &inputs, uint32_t offset, uint32_t samples)
                 const float sample = input ? input[offset + at] : 0;
                 const float level = std::abs(sample);
                 copy[at] = level >= FLT_MIN && level <= kLoudestSample ? sample : 0; // NaN fails both
-                if (std::abs(copy[at]) > kSilence)
+                if (std::abs(copy[at]) > kSilence) {
                     silent = std::min<int64_t>(silent, samples - 1 - at);
+                    has_sound[bus] = true;
+                }
             }
         }
     silent_samples_ = silent;
+    keyless_samples_ = !uses_key_ || has_sound[kKey] ? 0 : keyless_samples_ + has_sound[kMainInput] * samples;
 }
 
 void Engine::run(int mode, uint32_t samples) {

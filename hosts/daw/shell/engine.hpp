@@ -48,6 +48,9 @@ public:
     // absent.
     float read_out(std::string_view name, int place = 0) const;
     int read_out_count(std::string_view name) const;
+    // Whether the host gives a side chain, and whether only the track itself has lately had sound.
+    bool has_key() const { return has_key_; }
+    bool is_key_silent() const { return keyless_samples_ > kKeylessSeconds * sample_rate_; }
     // What the editor keeps while its window is closed. Only the main thread may use these.
     std::shared_ptr<void> editor_memory;
     double editor_zoom = 0; // until it is resized
@@ -68,6 +71,8 @@ public:
     bool is_at_rest() const;
 
 private:
+    static constexpr double kKeylessSeconds = 3;
+
     struct CoreInstance {
         std::unique_ptr<Core> core;
         std::vector<float> output;
@@ -98,7 +103,7 @@ private:
     void read_input(const Inputs &inputs, uint32_t offset, uint32_t samples);
     void run(int mode, uint32_t samples);
     void hand_over(uint32_t samples);
-    void renew_read_outs();
+    TapEvents renew_read_outs();
 
     const Description &plugin_ = description();
     int channels_ = kMostChannels;
@@ -109,6 +114,8 @@ private:
     std::vector<double> controls_;
     std::vector<float> input_; // the main one, and then the key
     bool uses_key_ = false;
+    std::atomic<bool> has_key_{true};
+    std::atomic<int64_t> keyless_samples_{0}; // of sound in the track, since the last in the key
     float doubling_lu_ = 0; // by which a mono track measures too loud, while it runs as two equal channels
     Tap tap_;
     std::vector<std::atomic<double>> editors_controls_;

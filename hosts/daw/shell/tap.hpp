@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <cmath>
 #include <cstdint>
 #include <vector>
 
@@ -10,9 +11,15 @@
 
 namespace transientfx {
 
+// The core's read-outs that belong to an instant. They travel with the audio, so a slow editor misses none.
+struct TapEvents {
+    float reduction_db = NAN, hits = NAN, samples_since_hit = NAN;
+};
+
 // One instant of each bus, all in time with one another. A bus that the effect lacks is 0.
 struct TapFrame {
     float samples[kMostBuses][kMostChannels];
+    TapEvents events; // set in the last frame of a block
 };
 
 // A ring with one writer and one reader. What does not fit is dropped.
@@ -41,7 +48,7 @@ public:
     bool has_reader() const { return readers_.load(std::memory_order_acquire) != 0; }
 
     // For the audio thread. `block` is (buses, channels, samples). Mono fills both channels.
-    void write(const float *block, int buses, int channels, uint32_t samples) {
+    void write(const float *block, int buses, int channels, uint32_t samples, TapEvents events) {
         if (!has_reader())
             return;
         const uint32_t first = written_.load(std::memory_order_relaxed);
@@ -52,6 +59,8 @@ public:
                 for (uint32_t at = 0; at < count; ++at)
                     frames_[(first + at) % kFrames].samples[bus][channel] = row[at];
             }
+        for (uint32_t at = 0; at < count; ++at)
+            frames_[(first + at) % kFrames].events = at + 1 == samples ? events : TapEvents{};
         written_.store(first + count, std::memory_order_release);
     }
 

@@ -56,6 +56,11 @@ def test_the_limiter_shows_its_reduction_and_resets_its_meters(editor, drums):
     assert host.count(SKY, integrated) == 0
 
 
+def hit_marks(host):
+    marks = np.array(host.screenshot().crop((15, 90, 806, 91))).min(axis=(0, 2)) > 150
+    return np.flatnonzero(np.diff(marks.astype(int)) == 1)
+
+
 def test_semitones_and_cents_are_one_parameter_and_hits_are_marked(editor):
     host = editor("TransientAwarePitchShift")
     host.drag(SUSTAIN, up=-48)
@@ -71,10 +76,29 @@ def test_semitones_and_cents_are_one_parameter_and_hits_are_marked(editor):
     for second in (0.5, 1, 2):
         audio[:, round(second * RATE) :][:, :2000] = np.random.default_rng(0).normal(size=2000) * 0.3
     host.play(audio * np.exp(-(np.arange(3 * RATE) % (RATE // 2)) / 400))
-    marks = np.array(host.screenshot().crop((15, 90, 806, 91))).min(axis=(0, 2)) > 150
-    starts = np.flatnonzero(np.diff(marks.astype(int)) == 1)
-    seconds_ago = (791 - starts - 3.5) / 791 * 4.1
+    seconds_ago = (791 - hit_marks(host) - 3.5) / 791 * 4.1
     assert 3 - host["latency"] / RATE - seconds_ago == pytest.approx([0.5, 1, 2], abs=0.03)
+
+
+def test_a_slow_editor_still_marks_every_hit(editor):
+    host = editor("TransientAwarePitchShift")
+    host.play(np.zeros((2, 64)))
+    beat = np.random.default_rng(0).normal(size=RATE // 5) * 0.3 * np.exp(-np.arange(RATE // 5) / 400)
+    audio = np.tile(np.pad(np.tile(beat, 6), (RATE // 2, RATE)), (2, 1))
+    for count, start in enumerate(range(0, audio.shape[1], 512)):
+        host.process(audio[:, start : start + 512])
+        if count % 50 == 0:
+            host.play(np.zeros((2, 1)))
+    assert len(hit_marks(host)) == 6
+
+
+def test_the_footer_says_when_the_side_chain_has_no_input(editor, drums):
+    host = editor()
+    host.do((1, 1))
+    host.play(drums[:, :4096])
+    assert not warns(host)
+    host.automate(sidechain=1)
+    assert warns(host)
 
 
 def test_the_displays_show_the_audio(editor, drums):
