@@ -5,6 +5,7 @@ import os
 import pkgutil
 import sys
 import tempfile
+from contextlib import closing
 from importlib import import_module
 from pathlib import Path
 
@@ -55,8 +56,10 @@ def main() -> None:
         parser.error(f"no section {', '.join(sorted(unknown))}; choose from {', '.join(sections)}")
 
     print(describe_machine())
-    with tempfile.TemporaryDirectory(prefix="transientfx-benchmarks-") as folder:
-        peers = Peers(options.peer_python, Path(folder))
+    with (
+        tempfile.TemporaryDirectory(prefix="transientfx-benchmarks-") as folder,
+        closing(Peers(options.peer_python, Path(folder))) as peers,
+    ):
         bench = Bench(Material(options.audio), peers, Path(folder), options.quick, options.seed)
         modules = dict.fromkeys(m for name in options.sections or GROUPS[:1] for m in sections[name])
         tables = (table for module in modules for table in import_module(module, __package__).run(bench))

@@ -1,10 +1,8 @@
 """Other people's programs, each as a function of (channels, samples) audio.
 
-This file runs alone, so that the peers may live in an environment of their own:
-
-    python peer_programs.py NAME SETTINGS_JSON IN.npz OUT.npz RUNS
-
-It runs on each array of IN, and prints the least processor time of the runs, or exits with `NOT_INSTALLED`.
+This file runs alone, so that the peers may live in an environment of their own. Each line of its input is a
+request in JSON, with the arguments of `serve`. It answers each with a line that holds the least processor
+time of the runs, or else the reason why the peer cannot be imported.
 """
 
 import json
@@ -21,9 +19,10 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 RATE = 44100
-NOT_INSTALLED = 3
 CALF_URI = "http://calf.sourceforge.net/plugins/TransientDesigner"
 AUBIO_WINDOW, AUBIO_HOP = 512, 256
+
+_loaded: set[str] = set()
 
 
 def librosa_hpss(audio: Array, margin: float = 1) -> Array:
@@ -82,21 +81,26 @@ PROGRAMS: dict[str, Callable[..., Array]] = {
 }
 
 
-def main(name: str, settings_json: str, input_path: str, output_path: str, runs: str) -> None:
-    program, settings, clips = PROGRAMS[name], json.loads(settings_json), list(np.load(input_path).values())
-    program(clips[0][:, :RATE].copy(), **settings)
+def serve(name: str, settings: dict[str, float], input_path: str, output_path: str, runs: int) -> float:
+    program, clips = PROGRAMS[name], list(np.load(input_path).values())
+    if name not in _loaded:
+        program(clips[0][:, :RATE].copy(), **settings)
+        _loaded.add(name)
     times_s = []
-    for _ in range(int(runs)):
+    for _ in range(runs):
         start = time.process_time()
         outputs = [program(clip, **settings) for clip in clips]
         times_s.append(time.process_time() - start)
     np.savez(output_path, *outputs)
-    print(min(times_s))
+    return min(times_s)
 
 
 if __name__ == "__main__":
-    try:
-        main(*sys.argv[1:])
-    except ImportError as error:
-        print(error, file=sys.stderr)
-        sys.exit(NOT_INSTALLED)
+    answers, sys.stdout = sys.stdout, sys.stderr  # Whatever a peer prints is no answer.
+    for line in sys.stdin:
+        answer: float | str
+        try:
+            answer = serve(*json.loads(line))
+        except ImportError as error:
+            answer = str(error)
+        print(json.dumps(answer), file=answers, flush=True)

@@ -26,6 +26,7 @@ class PeerRun:
 class Peers:
     def __init__(self, peer_python: str, scratch: Path) -> None:
         self._pythons = dict.fromkeys([peer_python, sys.executable])
+        self._servers: dict[str, subprocess.Popen[str]] = {}
         self._input, self._output = scratch / "peer-input.npz", scratch / "peer-output.npz"
 
     def python_with(self, module: str) -> str | None:
@@ -35,14 +36,28 @@ class Peers:
 
     def run(self, name: str, *clips: Audio, runs: int = 1, **settings: float) -> PeerRun:
         np.savez(self._input, *map(np.ascontiguousarray, clips))
-        arguments = [name, json.dumps(settings), str(self._input), str(self._output), str(runs)]
+        request = json.dumps([name, settings, str(self._input), str(self._output), runs])
         for python in self._pythons:
-            command = [python, "-P", peer_programs.__file__, *arguments]
-            done = subprocess.run(command, capture_output=True, text=True, check=False)
-            if done.returncode == 0:
+            server = self._server_in(python)
+            assert server.stdin and server.stdout
+            print(request, file=server.stdin, flush=True)
+            if not (line := server.stdout.readline()):
+                raise RuntimeError(f"{name} failed in {python}")
+            if isinstance(answer := json.loads(line), float):
                 with np.load(self._output) as outputs:
-                    return PeerRun(list(outputs.values()), float(done.stdout.split()[-1]))
-            if done.returncode != peer_programs.NOT_INSTALLED:
-                raise RuntimeError(f"{name} failed:\n{done.stderr}")
-        print(f"{name} was not measured: {done.stderr.strip()}", file=sys.stderr)
+                    return PeerRun(list(outputs.values()), answer)
+        print(f"{name} was not measured: {answer}", file=sys.stderr)
         raise PeerMissingError(name)
+
+    def close(self) -> None:
+        for server in self._servers.values():
+            server.communicate()
+
+    def _server_in(self, python: str) -> subprocess.Popen[str]:
+        """It lasts until `close`, since some peers take seconds to load."""
+        if python not in self._servers:
+            command = [python, "-P", peer_programs.__file__]
+            self._servers[python] = subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+            )
+        return self._servers[python]

@@ -7,7 +7,7 @@ from ..bench import Bench
 from ..processes import transientfx, wall_seconds
 from ..report import Table
 
-IMPORTS = "import numpy, scipy.fft, pedalboard, soundfile, typer, numba"
+IMPORTS = "import numpy, pedalboard, soundfile, typer"
 
 
 def run(bench: Bench) -> Iterator[Table]:

@@ -88,8 +88,8 @@ def machine_music(bench: Bench, splitters: dict[str, System]) -> Table:
         "Splitting machine-made music",
         (
             "",
-            "left after a cut, dB",
-            "over other sound, dB",
+            "taken at a cut, dB",
+            "taken at a cut over a chord, dB",
             "the same kick differs by, dB",
             "hats from sub bass, dB",
         ),
@@ -116,21 +116,16 @@ def mouth_clicks(bench: Bench) -> Iterator[Table]:
     declick = ours(load_preset("mouth-clicks"))
     if voices := bench.material.voices:
         figures = np.array([measure(voice) for voice in voices])
+        means_db, most_db = figures[:, :-1].mean(axis=0).reshape(-1, 2), figures[:, -1].max()
         yield Table(
             "Mouth clicks",
-            (
-                "",
-                *(
-                    f"clicks {db} dB under the voice, {kind}"
-                    for db in CLICKS_BELOW_DB
-                    for kind in ("in total", "median")
-                ),
-                "change to the voice",
-            ),
-            [["mouth-clicks", *figures[:, :-1].mean(axis=0), figures[:, -1].max()]],
-            "What remains, in dB, of synthetic clicks of 1 to 4 ms, added to speech and singing at random "
-            "moments, with peaks that far under the voice's. "
-            "The change is the largest to any voice without them.",
+            ("", "left of all clicks together, dB", "left of the median click, dB"),
+            [
+                [f"clicks {below_db} dB under the voice", *left_db]
+                for below_db, left_db in zip(CLICKS_BELOW_DB, means_db, strict=True)
+            ],
+            "Synthetic clicks of 1 to 4 ms are added to speech and singing at random moments, and the preset "
+            f"`mouth-clicks` removes them. Without clicks, no voice changes by more than {most_db:.1f} dB.",
         )
 
 

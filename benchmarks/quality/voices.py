@@ -135,8 +135,8 @@ def run(bench: Bench) -> Iterator[Table]:
         "Voices",
         (
             "",
-            "clarity, dB",
-            f"clarity at +{SEMITONES}, dB",
+            "gain in clarity, dB",
+            f"the same at +{SEMITONES} semitones, dB",
             "pitch error, cents",
             "band error, dB",
             "formant error, dB",
