@@ -1,4 +1,4 @@
-"""The time and memory of a whole master, beside FFmpeg's two-pass loudnorm."""
+"""The time and memory of a whole master, beside FFmpeg's two-pass loudnorm and matchering."""
 
 import json
 import shutil
@@ -10,6 +10,7 @@ from transientfx.hosts import render
 from ..bench import Bench
 from ..material import RATE
 from ..processes import Command, children_seconds, output_of, peak_megabytes, transientfx
+from ..quality.reference import matchers
 from ..report import Table
 from ..timing import round_trips
 
@@ -53,4 +54,25 @@ def run(bench: Bench) -> Iterator[Table]:
         ("", "processor time, s", "peak memory, MB", "FFT round trips"),
         rows,
         f"Whole processes, on a 24-bit stereo WAV of {seconds} s. Round trips leave out Python's start.",
+    )
+    yield _cost_of_matching(bench, song, seconds)
+
+
+def _cost_of_matching(bench: Bench, song: Path, seconds: float) -> Table:
+    reference, short, short_reference = (
+        bench.material.write(bench.scratch / f"{number}.wav", *span_s)
+        for number, span_s in enumerate([(seconds, 11), (5, 0), (5, 11)])
+    )
+    master = bench.scratch / "master.wav"
+    rows: list[list[str | float]] = []
+    for name, program in matchers(bench).items():
+        # The short pair comes first, to load and compile what the program needs.
+        printed = output_of([*program, short, short_reference, master, song, reference, master])
+        rows.append([name, float(printed.split()[0]), peak_megabytes([*program, song, reference, master])])
+    return Table(
+        "The cost of matching",
+        ("", "processor time, s", "peak memory, MB"),
+        rows,
+        f"For a song and a reference of {seconds:g} s each. The time leaves out Python's start and the "
+        "imports, and the memory is the whole process's.",
     )

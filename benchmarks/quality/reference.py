@@ -1,4 +1,4 @@
-"""How near a song with a wrong EQ, width and punch comes to its reference, and what that costs."""
+"""How near a song with a wrong EQ, width and punch comes to its reference."""
 
 import sys
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from transientfx.effects.dsp.arrays import Audio
 
 from ..bench import Bench
 from ..material import RATE
-from ..processes import Command, output_of, peak_megabytes
+from ..processes import Command, output_of
 from ..report import Table
 from ..scenes import source_gains_db, spans
 
@@ -64,10 +64,14 @@ def with_wrong_eq(audio: Audio, rng: np.random.Generator) -> Audio:
     return np.stack([mid + side, mid - side])
 
 
-def run(bench: Bench) -> Iterator[Table]:
+def matchers(bench: Bench) -> dict[str, Command]:
     programs: dict[str, Command] = {"transientfx": [sys.executable, "-c", OURS]}
     if python := bench.peers.python_with("matchering"):
         programs["matchering"] = [python, "-c", MATCHERING]
+    return programs
+
+
+def run(bench: Bench) -> Iterator[Table]:
     rng, songs = np.random.default_rng(bench.seed), bench.material.songs
     wide = [clip for clip in bench.material.music if np.std(clip[0] - clip[1]) > clip.std() / 30]
     pairs = [(with_wrong_eq(clip, rng), clip) for clip in wide for _ in range(bench.size(3, quick=1))]
@@ -90,7 +94,7 @@ def run(bench: Bench) -> Iterator[Table]:
 
     cases = [*pairs, *softened]
     rows: list[list[str | float]] = [["before", *figures([song for song, _ in cases])]]
-    rows += [[name, *figures(_outputs(bench, program, cases))] for name, program in programs.items()]
+    rows += [[name, *figures(_outputs(bench, program, cases))] for name, program in matchers(bench).items()]
     yield Table(
         "Matching a reference",
         ("", "tone, dB", "worst tone, dB", "side, dB", "softened attacks, dB"),
@@ -99,24 +103,6 @@ def run(bench: Bench) -> Iterator[Table]:
         "two bells of 3 to 8 dB. Distances are RMS in third octaves from 40 Hz to 16 kHz. For attacks, the "
         f"first 20 ms of each drum hit are turned down {-SOFTENING_DB} dB in a mix, whose original is the "
         "reference.",
-    )
-
-    minutes = bench.size(4.0, quick=0.1)
-    song = bench.material.write(bench.scratch / "song.wav", 60 * minutes)
-    reference = bench.material.write(bench.scratch / "reference.wav", 60 * minutes, start_s=11)
-    short = bench.material.write(bench.scratch / "short.wav", 5)
-    short_reference = bench.material.write(bench.scratch / "short reference.wav", 5, start_s=11)
-    master, rows = bench.scratch / "master.wav", []
-    for name, program in programs.items():
-        # The short pair comes first, to load and compile what the program needs.
-        printed = output_of([*program, short, short_reference, master, song, reference, master])
-        rows.append([name, float(printed.split()[0]), peak_megabytes([*program, song, reference, master])])
-    yield Table(
-        "The cost of matching",
-        ("", "processor time, s", "peak memory, MB"),
-        rows,
-        f"For a song and a reference of {minutes:g} minutes each. The time leaves out Python's start and the "
-        "imports, and the memory is the whole process's.",
     )
 
 
