@@ -1,6 +1,7 @@
 """Time on whole audio, beside the FFT floor and the peers."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 
@@ -24,9 +25,10 @@ from ..systems import (
     ours,
     plugins,
 )
-from ..timing import RUNS, Job, best_seconds, fft_round_trip
+from ..timing import Job, best_seconds, fft_round_trip
 
 FACTOR = 0.8
+ROUNDS = 3
 PEERS = {
     "librosa HPSS": ("librosa_hpss", {}),
     **{name: (program, settings | {"factor": FACTOR}) for name, (program, settings) in STRETCH_PEERS.items()},
@@ -37,30 +39,34 @@ def run(bench: Bench) -> Iterator[Table]:
     audio = bench.material.looped(bench.size(40, quick=2))
     jobs: dict[str, Job] = {name: ours(effect) for name, effect in plugins().items()}
     jobs["TransientAwareTimeStretch"] = ours(TransientAwareTimeStretch(stretch_factor=FACTOR))
-    rows: list[list[str | float]] = []
+    jobs["Calf Transient Designer"] = calf(attack_boost=CALF_BOOST)
+    timers: dict[str, Callable[[], float]] = {
+        name: partial(best_seconds, job, audio) for name, job in jobs.items()
+    }
+    for name, rate in ("LSP Limiter", RATE), ("LSP Limiter, at four times the rate", LSP_OVERSAMPLING * RATE):
+        loud = np.ascontiguousarray(soxr.resample(db_to_gain(LIMITER_GAIN_DB) * audio.T, RATE, rate).T)
+        timers[name] = partial(best_seconds, partial(lsp_limiter(ceiling_db=-1), sample_rate=rate), loud)
 
-    def add(name: str, seconds: float) -> None:
-        rows.append([name, seconds / best_seconds(fft_round_trip, audio), audio.shape[1] / RATE / seconds])
+    def peer_seconds(program: str, settings: dict[str, float]) -> float:
+        return bench.peers.run(program, audio, runs=1, **settings).seconds
 
-    for name, job in jobs.items():
-        add(name, best_seconds(job, audio))
-    with suppress(PeerMissingError):
-        add("Calf Transient Designer", best_seconds(calf(attack_boost=CALF_BOOST), audio))
-    with suppress(PeerMissingError):
-        for name, rate in (
-            ("LSP Limiter", RATE),
-            ("LSP Limiter, at four times the rate", LSP_OVERSAMPLING * RATE),
-        ):
-            loud = np.ascontiguousarray(soxr.resample(db_to_gain(LIMITER_GAIN_DB) * audio.T, RATE, rate).T)
-            add(name, best_seconds(partial(lsp_limiter(ceiling_db=-1), sample_rate=rate), loud))
-    for name, (program, settings) in PEERS.items():
-        with suppress(PeerMissingError):
-            add(name, bench.peers.run(program, audio, runs=bench.size(RUNS, quick=1), **settings).seconds)
+    timers |= {name: partial(peer_seconds, *peer) for name, peer in PEERS.items()}
+    # The rows take turns, so that a busy minute on the machine spoils none of them.
+    times_s, floors_s = defaultdict[str, list[float]](list), []
+    for _ in range(bench.size(ROUNDS, quick=1)):
+        for name, timer in timers.items():
+            with suppress(PeerMissingError):
+                seconds = timer()
+                times_s[name].append(seconds)
+                floors_s.append(best_seconds(fft_round_trip, audio))
+    rows: list[list[str | float]] = [
+        [name, min(own) / min(floors_s), audio.shape[1] / RATE / min(own)] for name, own in times_s.items()
+    ]
     yield Table(
         "Speed",
         ("", "FFT round trips", "times real time"),
         rows,
         f"Processor time on {audio.shape[1] / RATE:g} s of stereo, on one core. A round trip is a bare "
-        "float32 FFT and inverse (2048/512) of the same audio, timed beside each row. Stretchers run at a "
-        f"factor of {FACTOR}. Each peer is timed inside the process that runs it, once it has loaded.",
+        "float32 FFT and inverse (2048/512) of the same audio. Each time is the best of its runs. "
+        f"Stretchers run at a factor of {FACTOR}.",
     )
