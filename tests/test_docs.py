@@ -30,9 +30,8 @@ def text_of(page):
 def test_the_examples_run(cli, page):
     drums, band = hits([0.1, 0.6, 1.1], 1.5), chord(1.5)
     files = {"song.wav": music(1.5), "drums.flac": drums, "stems/drums.wav": drums, "stems/band.wav": band}
-    for name, audio in (
-        files | {"album/1.wav": music(), "album/2.wav": band, "hit.flac": music(2.5)}
-    ).items():
+    files |= {"album/1.wav": music(), "album/2.wav": band, "hit.flac": music(2.5)}
+    for name, audio in (files | {"kick.wav": drums, "bass.wav": band}).items():
         save(name, audio)
     np.savetxt("stems/drums.onsets", [0.1, 0.6, 1.1])
     blocks = re.findall(r"^```(\w+)\n(.*?)^```", text_of(page), re.M | re.S)
@@ -72,9 +71,24 @@ def test_links_lead_somewhere(page):
 )
 def test_parameter_tables_agree_with_the_declarations(page, kind):
     for name, declared in parameters_of(kind).items():
+        if declared.help.startswith(("Subband:", "Phase:", "Iterative:")):
+            continue  # The settings of the papers' methods are left to the API reference.
         (row,) = re.findall(rf"^\| `{name}`( \*)? \| (.*?) \| (.*?) \| (.*?) \|$", text_of(page), re.M)
-        assert (bool(row[0]), row[2], row[3]) == (declared.fixed, declared.allowed, declared.help)
+        allowed = re.sub("^(a number from|one of) ", "", declared.allowed)
+        assert (bool(row[0]), row[2], row[3]) == (declared.fixed, allowed, declared.help)
         assert eval(row[1].strip("`")) == declared.default
+
+
+def test_the_readmes_figures_are_those_of_the_tables():
+    rows = re.findall(r"^\| \[.*?\]\(docs/(quality|benchmarks)\.md#(.*?)\) \|(.*)", text_of("README"), re.M)
+    assert len(rows) > 8
+    for page, anchor, cells in rows:
+        sections = {
+            section.partition("\n")[0].lower().replace(" ", "-"): section
+            for section in text_of(page).split("\n## ")
+        }
+        measured = re.findall(r"(?<=\| )-?([\d.]+)(?= \|)", sections[anchor])
+        assert set(re.findall(r"(?<![\w.])\d[\d.]*", cells)) <= set(measured), cells
 
 
 def test_the_built_in_presets_are_listed():

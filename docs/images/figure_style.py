@@ -1,4 +1,4 @@
-"""The look shared by every picture in the docs."""
+"""The look shared by every figure in the docs."""
 
 import io
 from pathlib import Path
@@ -58,7 +58,7 @@ def waveform(
 def save(picture: Figure, name: str) -> None:
     drawn = io.BytesIO()
     picture.savefig(drawn, dpi=DOTS_PER_INCH, facecolor="white")
-    save_image(drawn.getvalue(), name)
+    save_image(drawn.getvalue(), f"figure-{name}")
 
 
 def save_image(png: bytes, name: str) -> None:

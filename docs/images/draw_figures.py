@@ -1,8 +1,9 @@
-"""Draws the pictures in the docs from the demo's groove: `python -m docs.figures.draw [PEER_PYTHON]`."""
+"""Draws the figures from the demo's groove: `python -m docs.images.draw_figures [PEER_PYTHON]`."""
 
 import shutil
 import sys
 import tempfile
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +27,7 @@ from transientfx.hosts.audio.loudness import measure
 from transientfx.hosts.audition.groove import synthesise_groove
 from transientfx.hosts.audition.page import write_page
 
-from . import style
+from . import figure_style as style
 
 RATE = 44100
 GROOVE = synthesise_groove(RATE)
@@ -94,8 +95,7 @@ def draw_limiting() -> None:
 def draw_stretched_hit(peer_python: str) -> None:
     drums, factor, hit_s = GROOVE.stems["drums"], 0.5, 3.125
     outputs = {"TransientAwareTimeStretch": TransientAwareTimeStretch(stretch_factor=factor)(drums, RATE)}
-    with tempfile.TemporaryDirectory() as folder:
-        peers = Peers(peer_python, Path(folder))
+    with tempfile.TemporaryDirectory() as folder, closing(Peers(peer_python, Path(folder))) as peers:
         for name, (program, settings) in STRETCH_PEERS.items():
             outputs[name] = peers.run(program, drums, runs=1, factor=factor, **settings).outputs[0]
     picture, rows = style.figure(len(outputs) + 1, row_inches=0.95, sharex=True, sharey=True)
@@ -125,7 +125,7 @@ def photograph_page() -> None:
         page = browser.new_page(viewport={"width": 1280, "height": 720})
         page.goto(html.as_uri())
         page.wait_for_selector("#play:enabled")
-        style.save_image(page.screenshot(), "audition")
+        style.save_image(page.screenshot(), "compare-page")
 
 
 if __name__ == "__main__":
