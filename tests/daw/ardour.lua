@@ -27,8 +27,9 @@ for _, plan in ipairs(tracks) do
 		track:add_processor_by_index(insert, 0, nil, true)
 	end
 	if plan.is_keyed then
-		ARDOUR.LuaAPI.usleep(500000) -- until Ardour has connected the key to the master
-		key:output():disconnect_all(nil)
+		key:gain_control():set_value(0, PBD.GroupControlDisposition.NoGroup)
+		-- The window's Pin Connections make such a send, before the key's fader.
+		local send = ARDOUR.LuaAPI.new_send(Session, key, key:amp()):to_send()
 		local plugin, audio = insert:to_insert(), ARDOUR.DataType("audio")
 		if plugin:sidechain_input():isnil() then
 			track:add_sidechain(insert)
@@ -37,13 +38,20 @@ for _, plan in ipairs(tracks) do
 			assert(plugin:sidechain_input():add_port("", nil, audio) == 0)
 		end
 		local pins = ARDOUR.ChanMapping()
-		for pin = 0, 3 do
-			pins:set(audio, pin, pin)
+		for channel = 0, plan.channels - 1 do
+			pins:set(audio, channel, channel)
+		end
+		for channel = 0, 1 do
+			pins:set(audio, 2 + channel, plan.channels + channel)
 		end
 		plugin:set_input_map(0, pins)
 		for channel = 0, 1 do
-			plugin:sidechain_input():audio(channel):connect(key:output():audio(channel):name())
+			plugin:sidechain_input():audio(channel):connect(send:output():audio(channel):name())
 		end
+	end
+	if plan.moves_latency then
+		local amplifier = ARDOUR.LuaAPI.new_luaproc(Session, "ACE Amplifier")
+		track:add_processor_by_index(amplifier, 1, nil, true)
 	end
 	for _, setting in ipairs(plan.settings) do
 		control_of(insert, setting.title):set_value(setting.value, PBD.GroupControlDisposition.NoGroup)

@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import subprocess
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
@@ -13,15 +14,17 @@ import numpy as np
 import pytest
 import soundfile
 
-from daw.examples import SETTINGS, SWEEPS, peak_error_db
+from daw.examples import SETTINGS, SWEEPS, known_to, peak_error_db
 from daw.plugin_hosts import PLUGIN, as_numbers
 from daw.programs import program
 from signals import RATE, music
+from transientfx.effects import TransientShaper
 from transientfx.hosts.daw.tables import lv2_title
 
 TICKS_PER_SAMPLE = 282_240_000 // RATE
 SLOT_SAMPLES, CHANGE_SAMPLES = 5 * RATE // 2, RATE // 2
 MONO_PAN_GAIN = 10 ** (-3 / 20)
+LATENCY_SWITCHES = "live", "envelope"
 LIBRARIES = Path("/usr/lib/ardour7")
 # Without a window, Ardour lists VST3 plugins only if this says that they were scanned.
 CONFIG = '<Ardour><Config><Option name="plugin-cache-version" value="7003"/></Config></Ardour>'
@@ -32,7 +35,8 @@ class Track(NamedTuple):
     channels: int
     settings: dict
     automated: bool = False
-    is_key: bool = False  # It has no plugin, and plays into the next track's side chain.
+    is_key: bool = False  # It has no plugin, and a send feeds the next track's side chain.
+    moves_latency: bool = False  # to a plugin after it, as the manual tells
 
 
 TRACKS = [
@@ -40,20 +44,22 @@ TRACKS = [
     for name, settings in SETTINGS.items()
     for track in (
         Track(name, 2, settings),
-        Track(name, 1, settings | {"live": True}),
+        Track(name, 1, settings | known_to(name, {"live": True, "stereo_link": True})),
         Track(name, 2, {}, automated=True),
     )
 ]
+KEY, DUCKING = Track("TransientShaper", 2, {}, is_key=True), {"attack_db": -12.0, "sidechain": True}
 TRACKS += [
-    Track("TransientShaper", 2, {}, is_key=True),
-    Track("TransientShaper", 2, {"attack_db": -12.0, "sidechain": True}),
+    *(KEY, Track("TransientShaper", 2, DUCKING)),
+    *(KEY, Track("TransientShaper", 1, DUCKING | {"envelope": True})),
+    *(KEY, Track("TransientShaper", 2, DUCKING, moves_latency=True)),
 ]
 FIRST_LIMITER = [track.plugin for track in TRACKS].index("TransientLimiter")
 
 
 def audio_of(index):
     if TRACKS[index].is_key:
-        return np.roll(audio_of(index + 1), 9000, axis=1)
+        return np.roll(audio_of(index + 1)[[0, -1]], 9000, axis=1)
     audio = np.zeros((TRACKS[index].channels, (index + 1) * SLOT_SAMPLES), np.float32)
     audio[:, index * SLOT_SAMPLES :][:, : 2 * RATE] = music(2, channels=len(audio))
     return audio
@@ -72,13 +78,14 @@ def plan_of(index, track, plugin_format):
     }
     numbers = as_numbers(plugin, track.settings)
     if plugin_format == "VST3":
-        numbers.pop("live", None)
+        numbers = {symbol: value for symbol, value in numbers.items() if symbol not in LATENCY_SWITCHES}
     settings = [{"title": titles[symbol], "value": value} for symbol, value in numbers.items()]
     plan = {"name": f"track{index:02}", "channels": track.channels, "settings": settings}
     plan |= {"plugin": track.plugin, "format": plugin_format}
     plan |= {"is_key": track.is_key, "is_keyed": "sidechain" in track.settings}
+    plan["moves_latency"] = track.moves_latency
     if plan["is_keyed"] and plugin_format == "LV2":
-        plan["plugin"] = plugin.lv2_variants[-1].name
+        plan["plugin"] = plugin.lv2_variants[1].name
     if track.automated:
         (symbol, low, high), change = SWEEPS[track.plugin], index * SLOT_SAMPLES + CHANGE_SAMPLES
         plan["automation"] = {
@@ -88,13 +95,17 @@ def plan_of(index, track, plugin_format):
     return plan
 
 
-def switch_live(root):
-    """Ardour gives its Lua only the VST3 parameters that can be automated, so this edits their state."""
+def set_latencies(root):
+    """Ardour's Lua has no custom latencies, and only those VST3 parameters that can be automated."""
     for index, track in enumerate(TRACKS):
-        for chunk in root.iterfind(f"Routes/Route[@name='track{index:02}']//chunk"):
-            if track.settings.get("live"):
-                state = base64.b64decode(chunk.text).replace(b"\0live\x000\0", b"\0live\x001\0")
-                chunk.text = base64.b64encode(state).decode()
+        route = root.find(f"Routes/Route[@name='track{index:02}']")
+        for chunk, switch in product(route.iter("chunk"), track.settings.keys() & LATENCY_SWITCHES):
+            off, on = (f"\0{switch}\0{value}\0".encode() for value in (0, 1))
+            chunk.text = base64.b64encode(base64.b64decode(chunk.text).replace(off, on)).decode()
+        if track.moves_latency:
+            inserts = [insert for insert in route.iterfind("Processor") if insert.get("unique-id")]
+            for insert, samples in zip(inserts, (0, TransientShaper().latency_samples(RATE)), strict=True):
+                insert.attrib |= {"use-user-latency": "1", "user-latency": str(samples)}
 
 
 def add_audio(project):
@@ -124,12 +135,30 @@ def add_audio(project):
             p for p in root.iterfind("Playlists/Playlist") if p.get("name").startswith(f"track{index:02}")
         )
         ElementTree.SubElement(playlist, "Region", region)
-    switch_live(root)
+    set_latencies(root)
+    # No sound card, so that only the plugins' latencies count.
+    for port in root.iter("Port"):
+        port[:] = [link for link in port if not link.get("other", "").startswith("system:")]
     root.find("Locations").clear()
     whole = {"id": "89999", "name": "session", "flags": "IsSessionRange", "locked": "0", "start": "a0"}
     end = f"a{len(TRACKS) * SLOT_SAMPLES * TICKS_PER_SAMPLE}"
     ElementTree.SubElement(root.find("Locations"), "Location", whole, end=end)
     tree.write(project / "project.ardour")
+
+
+def expected_of(index, settings):
+    track, audio, settings, key = TRACKS[index], audio_of(index), dict(settings), {}
+    if settings.pop("envelope", False):
+        settings["method"] = "envelope"
+    is_keyed = settings.pop("sidechain", False)
+    effect = PLUGIN[track.plugin].effect(**settings)
+    if is_keyed:
+        # Ardour lines a key up with the plugin's output, so it is late by the latency. Once that is moved
+        # to the next plugin the key is in time, and only the timeline that the shaper is told is off.
+        late = [(0, 0), (effect.latency_samples(RATE), 0)]
+        audio = np.pad(audio, late) if track.moves_latency else audio
+        key["sidechain"] = np.pad(audio_of(index - 1)[: track.channels], late)[:, : audio.shape[1]]
+    return effect(audio, RATE, **key)[:, -SLOT_SAMPLES:] * (MONO_PAN_GAIN if track.channels == 1 else 1)
 
 
 @pytest.mark.parametrize("plugin_format", ["LV2", "VST3"])
@@ -183,15 +212,6 @@ def test_a_saved_project_exports_as_python_does_and_alike_each_time(bundles, tmp
             symbol, low, high = SWEEPS[track.plugin]
             spans = [({symbol: low}, slice(RATE // 5)), ({symbol: high}, slice(3 * RATE // 2, 2 * RATE))]
         for settings, span in [] if track.is_key else spans:
-            effect = PLUGIN[track.plugin].effect(**{s: v for s, v in settings.items() if s != "sidechain"})
-            key = {}
-            if "sidechain" in settings:
-                # Ardour does not bring forward a key that goes straight to the ports.
-                key["sidechain"] = np.roll(audio_of(index - 1), effect.latency_samples(RATE), axis=1)
-            # On a mono track it leaves the right input silent, which only the limiter can tell from mono.
-            silent_channels = 2 - track.channels if track.plugin == "TransientLimiter" else 0
-            audio = np.pad(audio_of(index), [(0, silent_channels), (0, 0)])
-            expected = effect(audio, RATE, **key)[: track.channels, -SLOT_SAMPLES:]
-            expected *= MONO_PAN_GAIN if track.channels == 1 else 1
+            expected = expected_of(index, settings)
             errors_db[index, span.start] = peak_error_db(heard[: track.channels, span], expected[:, span])
     assert max(errors_db.values()) < -90, errors_db
