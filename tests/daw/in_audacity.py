@@ -13,6 +13,7 @@ from daw.plugin_hosts import PLUGIN, as_numbers
 from daw.programs import running, screen, wait_for
 from signals import RATE, music
 from transientfx.hosts.daw.installing import place
+from transientfx.hosts.daw.tables import lv2_title
 
 MODULE = Path("/usr/lib/audacity/modules/mod-script-pipe.so")
 PIPES = [Path(f"/tmp/audacity_script_pipe.{way}.{os.getuid()}") for way in ("to", "from")]
@@ -43,16 +44,18 @@ WAV_10000=6
 """
 
 
-def preset(name, family):
+def preset(name, ending, family):
     """Audacity ignores the values that a script gives a plugin, but loads a preset."""
     values = {parameter.symbol: parameter.initial for parameter in PLUGIN[name].parameters}
     values |= as_numbers(PLUGIN[name], SETTINGS[name])
     if family == "LV2":
         titles = {
-            parameter.symbol: parameter.title.replace(" ", "_") for parameter in PLUGIN[name].parameters
+            parameter.symbol: lv2_title(parameter).replace(" ", "_") for parameter in PLUGIN[name].parameters
         }
         values = {titles[symbol]: value for symbol, value in values.items()} | {"Enabled": 1}
-    key = base64.b64encode(f"Effect_{family}_transientfx_{name}".encode()).decode().replace("=", r"\=")
+    key = (
+        base64.b64encode(f"Effect_{family}_transientfx_{name}{ending}".encode()).decode().replace("=", r"\=")
+    )
     text = " ".join(f'{symbol}="{value:g}"' for symbol, value in values.items())
     return f"[pluginsettings/base64\\:{key}/private/UserPresets/test]\nParameters={text}\n"
 
@@ -69,7 +72,7 @@ def audacity(bundles, tmp_path_factory, request):
     date = time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(MODULE.stat().st_mtime))
     (home / ".audacity-data/audacity.cfg").write_text(CONFIG.format(home=home, module=MODULE, date=date))
     (home / ".audacity-data/pluginsettings.cfg").write_text(
-        "".join(preset(name, request.param) for name in PLUGIN)
+        "".join(preset(name, ending, request.param) for name in PLUGIN for ending in ("", "Mono"))
     )
     registry = home / ".audacity-data/pluginregistry.cfg"
     with screen() as display:
@@ -110,7 +113,7 @@ def test_the_result_is_pythons_and_in_time(audacity, tmp_path, name, channels):
     soundfile.write(tmp_path / "in.wav", audio.T, RATE, "FLOAT")
     audacity(f"Import2: Filename={tmp_path}/in.wav")
     audacity("SelectAll:")
-    audacity(f'{name.capitalize()}: Use_Preset="User Preset:test"')
+    audacity(f'{name.capitalize()}{"mono" * (channels == 1)}: Use_Preset="User Preset:test"')
     audacity(f"Export2: Filename={tmp_path}/out.wav NumChannels={channels}")
     audacity("RemoveTracks:")
     heard = soundfile.read(tmp_path / "out.wav", dtype="float32", always_2d=True)[0].T
