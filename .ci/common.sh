@@ -27,9 +27,13 @@ pip_install() {
   pip install --quiet --disable-pip-version-check --no-compile "$@"
 }
 
-# Installs the product with all that builds it, so that `build_wheel` need not install that again each time.
+# Installs the product beside all that builds it, so that no build has to install numba and zig again.
 install_for_building() {
-  pip_install ".[test,compile]" "setuptools>=77" "$@"
+  local needs
+  mapfile -t needs < <(python3 -c 'import tomllib
+print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"], sep="\n")')
+  pip_install "${needs[@]}"
+  pip install --quiet --disable-pip-version-check --no-compile --no-build-isolation ".[test]" "$@"
 }
 
 build_plugins() {
