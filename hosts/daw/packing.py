@@ -49,7 +49,8 @@ _HOW_TO_INSTALL = {
     "DAW looks. A double-click installs them for you alone, in the folders below, which some DAWs do "
     "not scan.",
 }
-_UNTRIED = {
+_REMARKS = {
+    "linux": "A file with no ending runs that plugin on its own, under JACK. It needs the CLAP plugin too.",
     "macos": "These plugins have never been run in a DAW on a Mac. They are not notarised, so macOS blocks a "
     "copy that is made by hand until you run: xattr -dr com.apple.quarantine PLUGIN",
     "windows": "These plugins have been run under wine, but never in a DAW on Windows itself.",
@@ -220,7 +221,7 @@ def _readme(target: Target, rows: Sequence[tuple[str, str]]) -> str:
         HOW=wrapped(_HOW_TO_INSTALL[target.system], "   "),
         UNINSTALL="uninstall.bat" if target.system == "windows" else "uninstall.sh",
         FOLDERS="\n".join(f"    {name:24}{folder}" for name, folder in folders.items()),
-        UNTRIED=f"\n{wrapped(_UNTRIED[target.system])}\n" if target.system in _UNTRIED else "",
+        REMARK=wrapped(_REMARKS[target.system]),
     )
 
 
