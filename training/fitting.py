@@ -24,8 +24,17 @@ def parse_arguments(description: str | None, **flags: str) -> argparse.Namespace
     parser.add_argument("--start", type=Path, help="weights to go on from, in place of random ones")
     for name, help_text in flags.items():
         parser.add_argument(f"--{name}", action="store_true", help=help_text)
+    arguments = parser.parse_args()
+    # Checked now, so that no training is lost.
+    for folder in arguments.scenes:
+        if not any(folder.glob("*.npz")):
+            parser.error(f"{folder} holds no scenes")
+    if not arguments.out.parent.is_dir() or arguments.out.suffix != ".npz":
+        parser.error(f"--out must be a .npz file in a folder that exists, not {arguments.out}")
+    if arguments.start and not arguments.start.is_file():
+        parser.error(f"{arguments.start} does not exist")
     torch.manual_seed(0)
-    return parser.parse_args()
+    return arguments
 
 
 def random_colour(rng: Generator, bands: int) -> Array:
@@ -57,7 +66,7 @@ def fit(network: nn.Module, batch_loss: Callable[[], Tensor], steps: int, pace: 
         if parameter.ndim > 1 and len(parameter) > 1 and "bias" not in name
     }
     adam = torch.optim.Adam([parameter for parameter in network.parameters() if parameter not in momenta])
-    mean_loss = 0.0
+    losses = []
     for step in range(1, steps + 1):
         loss = batch_loss()
         network.zero_grad()
@@ -70,10 +79,10 @@ def fit(network: nn.Module, batch_loss: Callable[[], Tensor], steps: int, pace: 
                 momentum.mul_(0.9).add_(matrix.grad)
                 update = orthogonalised((matrix.grad + 0.9 * momentum).flatten(1))
                 matrix.mul_(1 - 5e-4 * rate).sub_(update.reshape(matrix.shape), alpha=0.015 * rate)
-        mean_loss += loss.item() / REPORT_STEPS
-        if step % REPORT_STEPS == 0:
-            print(f"step {step}: loss {mean_loss:.4f}", flush=True)
-            mean_loss = 0.0
+        losses.append(loss.item())
+        if step % REPORT_STEPS == 0 or step == steps:
+            print(f"step {step}: loss {np.mean(losses):.4f}", flush=True)
+            losses.clear()
 
 
 def with_bias(layer: nn.Linear) -> Tensor:
