@@ -8,6 +8,7 @@ import subprocess
 import sys
 from itertools import product
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pedalboard
@@ -57,7 +58,9 @@ def release(request):
 
 
 def load(release, name):
-    return pickle.loads((release / f"{name}.pickle").read_bytes())
+    """They were saved on Linux, whose kind of path Python cannot make on Windows."""
+    with mock.patch("pathlib.PosixPath", type(release)):
+        return pickle.loads((release / f"{name}.pickle").read_bytes())
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Trimming, peak levels, and slicing into kits."""
 
 import re
+import sys
 from pathlib import Path
 
 import mido
@@ -160,7 +161,8 @@ def test_a_kit_rebuilds_its_loop(cli, options, bed):
 
 
 def test_a_files_name_stays_text_in_the_sfz(cli):
-    cli("slice", save("C# é $x key=1 <region> #define.wav", LOOP), "--kit", "-o", "kit").ok()
+    header = "_region_" if sys.platform == "win32" else "<region>"  # Windows allows no < in a name.
+    cli("slice", save(f"C# é $x key=1 {header} #define.wav", LOOP), "--kit", "-o", "kit").ok()
     (sfz,) = Path("kit").glob("*.sfz")
     assert sfz.name == "C# é _x key_1 _region_ _define.sfz"
     assert played(sfz, sfz.with_suffix(".mid"), len(LOOP)).any()
