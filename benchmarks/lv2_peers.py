@@ -24,7 +24,7 @@ class Lv2Peer:
 
     def __call__(self, audio: Audio, sample_rate: float = RATE, **controls: float) -> Audio:
         """Return stereo `audio` through a new instance, with its latency left in."""
-        host = self._open(sample_rate)
+        host = self.open(sample_rate)
         for symbol, value in controls.items():
             host.controls[symbol].value = value
         audio = np.ascontiguousarray(audio, np.float32)
@@ -35,7 +35,7 @@ class Lv2Peer:
         host.close()
         return output
 
-    def _open(self, sample_rate: float) -> Lv2Host:
+    def open(self, sample_rate: float) -> Lv2Host:
         for folder in os.environ.get("LV2_PATH", "/usr/lib/lv2").split(os.pathsep):
             description = Path(folder, self.description)
             for binary in description.parent.glob(self.binary):

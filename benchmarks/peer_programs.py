@@ -19,7 +19,6 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 RATE = 44100
-CALF_URI = "http://calf.sourceforge.net/plugins/TransientDesigner"
 AUBIO_WINDOW, AUBIO_HOP = 512, 256
 
 _loaded: set[str] = set()

@@ -25,9 +25,9 @@ def worst_share(effect: Any, audio: Audio, block_samples: int) -> float:
     for own in times_s:
         board.reset()
         for index, block in enumerate(blocks):
-            start = time.perf_counter()
+            start = time.thread_time()
             board(block, RATE, reset=False)
-            own[index] = time.perf_counter() - start
+            own[index] = time.thread_time() - start
     return float(times_s.min(axis=0)[1:].max() * RATE / block_samples)
 
 

@@ -89,9 +89,9 @@ def shifted(opener: Opener, semitones: float, audio: Audio) -> tuple[Audio, int,
         run_block, latency = opener(semitones, block, output)
         for index, start in enumerate(starts):
             block[:] = audio[:, start : start + BLOCK_SAMPLES]
-            before = time.perf_counter()
+            before = time.thread_time()
             run_block()
-            own[index] = time.perf_counter() - before
+            own[index] = time.thread_time() - before
             result[:, start : start + BLOCK_SAMPLES] = output
     shares = 100 * times_s.min(axis=0) * SAMPLE_RATE / BLOCK_SAMPLES
     return result, round(latency()), float(shares.max()), float(shares.mean())

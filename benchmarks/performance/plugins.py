@@ -2,8 +2,8 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import soxr
@@ -15,15 +15,15 @@ from transientfx.hosts.daw.catalog import PLUGINS
 
 from ..bench import Bench
 from ..lv2_host import Lv2Host
+from ..lv2_peers import CALF
 from ..material import RATE
-from ..peer_programs import CALF_URI
+from ..peers import PeerMissingError
 from ..report import Table
 from ..systems import CALF_BOOST
 
 SAMPLE_RATE, BLOCK_SAMPLES, RUNS, MANY = 48_000, 64, 5, 16
 # Of the silence that follows the music, and of its end, in which a plugin should sleep.
 SILENCE_S, ASLEEP_S = 3.5, 0.5
-CALF = Path("/usr/lib/lv2/calf.lv2")
 SETTINGS: Mapping[str, Mapping[str, float]] = {
     "TransientShaper": {"attack_db": 6, "sustain_db": -6},
     "TSSplitter": {"transient_db": 6},
@@ -95,8 +95,8 @@ def run(bench: Bench) -> Iterator[Table]:
     except MissingToolsError as error:
         yield Table("Plugins", ("not measured",), [[str(error)]])
         return
-    if CALF.exists():
-        open_host = partial(Lv2Host, CALF / "TransientDesigner.ttl", CALF / "calf.so", CALF_URI, SAMPLE_RATE)
+    with suppress(PeerMissingError):
+        open_host = partial(CALF.open, SAMPLE_RATE)
         rows.append(["Calf Transient Designer", 0, *figures(open_host, {"attack_boost": CALF_BOOST}, audio)])
     yield Table(
         "Plugins",
@@ -113,5 +113,5 @@ def run(bench: Bench) -> Iterator[Table]:
         f"The time that an LV2 plugin takes for {BLOCK_SAMPLES} samples of stereo at 48 kHz, as a share of "
         f"the time that they last. The last two columns are for {MANY} instances together, on one thread. "
         f"Each block counts at its best of {RUNS} runs, which leaves out the system's own pauses. The first "
-        "block after a reset counts too.",
+        "block counts too.",
     )
