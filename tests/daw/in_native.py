@@ -16,7 +16,9 @@ from transientfx.hosts.daw.targets import Target
 
 (ARCHIVE,) = (Path(__file__).parents[2] / "dist").glob(f"transientfx-plugins-*-{Target().name}.zip")
 # Whatever the first editor leaves running meets the second one's event loop.
-OPEN_TWICE = """import sys, threading, pedalboard
+OPEN_TWICE = """import ctypes, sys, threading, pedalboard
+if sys.platform == "linux":  # Pedalboard asks X11 about window 0 before any editor opens, and would exit.
+    ctypes.CDLL("libX11.so.6").XSetErrorHandler(ignore := ctypes.CFUNCTYPE(ctypes.c_int)(lambda: 0))
 plugin = pedalboard.load_plugin(sys.argv[1])
 for _ in range(2):
     threading.Timer(3, (closing := threading.Event()).set).start()
