@@ -99,7 +99,7 @@ def uninstall(into: IntoOption = None) -> None:
 
 @plugins.command("list")
 def list_(into: IntoOption = None, as_json: JsonOption = False) -> None:
-    """Show which plugins are installed, their versions and their folders."""
+    """List the installed plugins, with their versions and folders."""
     from ..daw.installing import Installed, installed
 
     found = installed(into)
