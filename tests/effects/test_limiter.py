@@ -196,7 +196,9 @@ def test_unity_gain_plays_the_result_at_the_inputs_loudness():
     audio, settled = music(5), np.s_[:, RATE:]
     matched, loud = (TransientLimiter(gain_db=20, unity_gain=on)(audio, RATE) for on in (True, False))
     assert measure(matched[settled], RATE).lufs == pytest.approx(measure(audio[settled], RATE).lufs, abs=0.2)
+    assert measure(matched, RATE).lufs == pytest.approx(measure(audio, RATE).lufs, abs=0.3)
     assert distortion_db(matched[0, RATE:], loud[0, RATE:]) < -25
+    assert distortion_db(matched[0], loud[0]) < -25
 
 
 def test_unity_gain_keeps_the_ceiling():
