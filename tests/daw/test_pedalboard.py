@@ -56,8 +56,6 @@ def test_settings_survive_save_and_reload(bundles, name):
 
 
 def test_a_factory_preset_is_chosen_by_name_and_gives_way_to_later_settings(bundles, name):
-    if not PLUGIN[name].presets[1:]:
-        pytest.skip("it has only its defaults")
     preset, audio = PLUGIN[name].presets[1], music(0.5)
     first, second = load(bundles, name, factory_preset=preset.title), load(bundles, name)
     expected = load_preset(preset.name)(audio, RATE)
