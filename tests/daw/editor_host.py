@@ -137,7 +137,7 @@ class EditorHost(Lv2Host):
         self.window = window.value
         for symbol, value in self.controls.items():
             self._ui.port_event(self._editor, self._ports[symbol], 4, 0, value)
-        self._call(f"{_UI}idleInterface")
+        self.idle()
 
     def close_editor(self):
         self._ui.cleanup(self._editor)
@@ -168,11 +168,11 @@ class EditorHost(Lv2Host):
         """Process audio as fast as the editor takes it in."""
         for start in range(0, audio.shape[1], BLOCK_SAMPLES):
             self.process(audio[:, start : start + BLOCK_SAMPLES])
-            self._call(f"{_UI}idleInterface")
+            self.idle()
 
     def run_beside(self, *command):
         """Run a program while the editor answers events, and return what it printed."""
-        with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True) as program:
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as program:
             deadline = time.monotonic() + 30
             while program.poll() is None and time.monotonic() < deadline:
                 self.wait(0.01)
@@ -181,20 +181,26 @@ class EditorHost(Lv2Host):
             assert program.wait() == 0, command
             return program.stdout.read()
 
-    def wait(self, seconds):
-        end = time.monotonic() + seconds
-        while time.monotonic() < end:
-            time.sleep(0.005)
-            self._call(f"{_UI}idleInterface")
+    def idle(self):
+        self._ui.extension_data(f"{_UI}idleInterface".encode())[0](self._editor)
 
-    def do(self, *words):
-        """Run xdotool's commands, in which a pair of numbers moves the pointer there."""
+    def wait(self, seconds):
+        """Give the editor a turn every 10 ms. A busy machine takes longer, and leaves out no turn."""
+        for _ in range(round(seconds / 0.01)):
+            time.sleep(0.01)
+            self.idle()
+
+    def xdotool(self, *words):
+        """Return a command for xdotool, in which a pair of numbers moves the pointer there."""
         command = ["xdotool"]
         for word in words:
             is_place = isinstance(word, tuple)
             pixels = [round(self.scale * points) for points in word] if is_place else []
             command += ["mousemove", "--window", self.window, *pixels] if is_place else [word]
-        return self.run_beside(*command)
+        return list(map(str, command))
+
+    def do(self, *words):
+        return self.run_beside(*self.xdotool(*words))
 
     def click(self, place, button=1):
         self.do((1, 1), place, "click", button)
@@ -218,7 +224,7 @@ class EditorHost(Lv2Host):
             owner.stderr.readline()  # It says that it waits.
             self.click(BLANK)
             self.press("ctrl+v")
-            self.wait(0.15)
+            self.wait(0.3)
             owner.terminate()
 
     def clipboard(self):
@@ -242,9 +248,6 @@ class EditorHost(Lv2Host):
             self.play(np.zeros((2, 1)))
             time.sleep(0.01)
         return self.parent.picture(round(self.scale * WIDTH), round(self.scale * HEIGHT))
-
-    def _call(self, interface):
-        self._ui.extension_data(interface.encode())[0](self._editor)
 
     def _on_write(self, _, port, _size, _protocol, value):
         self.controls[self._symbols[port]].value = value[0]

@@ -41,7 +41,7 @@
     F(XGetVisualInfo) F(XGetWindowAttributes) F(XGetWindowProperty) F(XInitThreads) F(XInternAtom)           \
     F(XLookupString) F(XMapRaised) F(XMoveResizeWindow) F(XMoveWindow) F(XNextEvent) F(XOpenDisplay)         \
     F(XOpenIM) F(XPending) F(XResizeWindow) F(XResourceManagerString) F(XSendEvent) F(XSetClassHint)         \
-    F(XFreeColormap) F(XSetErrorHandler) F(XSync)                                                                             \
+    F(XFreeColormap) F(XSetErrorHandler) F(XSync)                                                            \
     F(XSetICFocus) F(XSetInputFocus) F(XSetLocaleModifiers) F(XSetNormalHints) F(XSetSelectionOwner)         \
     F(XSetTransientForHint) F(XSetWMProtocols) F(XStoreName) F(XUnmapWindow) F(XUnsetICFocus)                \
     F(XrmDestroyDatabase) F(XrmGetResource) F(XrmGetStringDatabase) F(XrmInitialize) F(Xutf8LookupString)
@@ -178,6 +178,13 @@ static void send_key(PuglView *view, uintptr_t window, const PuglKeyEvent &key) 
 
 #endif
 
+// Xlib holds requests back until the editor's next turn, and other programs would act on the old state.
+static void send_requests([[maybe_unused]] PuglView *view) {
+#if !defined(__APPLE__) && !defined(_WIN32)
+    XSync(view->world->impl->display, False);
+#endif
+}
+
 void free_view(PuglView *view) {
 #if defined(__APPLE__) || defined(_WIN32)
     puglFreeView(view);
@@ -215,7 +222,9 @@ bool set_clipboard(PuglView *view, const std::string &text) {
         CloseClipboard();
     }
 #endif
-    return puglSetClipboard(view, "text/plain", text.c_str(), size) == PUGL_SUCCESS;
+    const PuglStatus status = puglSetClipboard(view, "text/plain", text.c_str(), size);
+    send_requests(view);
+    return status == PUGL_SUCCESS;
 }
 
 void Keyboard::take(PuglView *view) {
@@ -224,6 +233,7 @@ void Keyboard::take(PuglView *view) {
         return;
     lender_ = focused_window(view);
     puglGrabFocus(view);
+    send_requests(view);
 }
 
 // A window of its own has no host to give to.

@@ -15,6 +15,8 @@ constexpr float kCornerSize = 20, kPointsPerNotch = 10;
 // A click also makes the window manager and the host hand out the keyboard, and they may come after us.
 constexpr double kFocusRaceSeconds = 0.5;
 constexpr double kPasteSeconds = 1;
+// The editor sees nothing between its turns, so a late turn counts for no more than this.
+constexpr double kLongestTurnSeconds = 0.1;
 // Some hosts stop calling a plugin when the transport stops. The displays then fall as in silence.
 constexpr double kStalledSeconds = 0.5;
 // Without a graphics card, drawing takes the processor from the host, so a longer rest follows each frame.
@@ -124,7 +126,7 @@ private:
     void send(int index, float value) override { host_.send(index, hosts_values_[index] = value); }
     bool copy(const std::string &text) override { return set_clipboard(view(), text); }
     void ask_to_paste() override {
-        asked_to_paste_ = Clock::now();
+        asked_to_paste_at_ = awake_seconds_;
         puglPaste(view());
     }
 
@@ -236,7 +238,7 @@ private:
     void paste(const PuglDataEvent &event) {
         size_t size = 0;
         const auto *bytes = static_cast<const char *>(puglGetClipboard(view(), event.typeIndex, &size));
-        if (!bytes || !std::exchange(asked_to_paste_, std::nullopt))
+        if (!bytes || !std::exchange(asked_to_paste_at_, std::nullopt))
             return;
         model_.paste_preset({bytes, std::find(bytes, bytes + size, '\0')});
         is_stale_ = true;
@@ -244,14 +246,14 @@ private:
 
     void follow_user() {
         is_stale_ |= input_.idle();
-        if (asked_to_paste_ && seconds_since(*asked_to_paste_) > kPasteSeconds) {
-            asked_to_paste_.reset();
+        if (asked_to_paste_at_ && awake_seconds_ - *asked_to_paste_at_ > kPasteSeconds) {
+            asked_to_paste_at_.reset();
             model_.warn({"Not pasted", "The clipboard holds no text."});
             is_stale_ = true;
         }
         if (!input_.wants_keyboard()) {
             keyboard_.give_back(view());
-        } else if (seconds_since(last_click_) < kFocusRaceSeconds) {
+        } else if (awake_seconds_ - clicked_at_ < kFocusRaceSeconds) {
             keyboard_.take(view());
         } else if (keyboard_.is_lost(view())) {
             input_.lose_keyboard();
@@ -260,6 +262,8 @@ private:
     }
 
     void follow_host() {
+        const double turn_seconds = std::min(seconds_since(last_idle_), kLongestTurnSeconds);
+        awake_seconds_ += turn_seconds;
         for (uint32_t index = 0; index < hosts_values_.size(); ++index)
             if (const float value = host_.value(index); std::exchange(hosts_values_[index], value) != value) {
                 model_.settings.follow_host(static_cast<int>(index), value);
@@ -278,7 +282,7 @@ private:
         if (analysis.has_audio())
             last_audio_ = Clock::now();
         else if (seconds_since(last_audio_) > kStalledSeconds)
-            is_stale_ |= analysis.add_silence(std::min(seconds_since(last_idle_), 0.1));
+            is_stale_ |= analysis.add_silence(turn_seconds);
         last_idle_ = Clock::now();
     }
 
@@ -321,7 +325,7 @@ private:
     void press(const PuglButtonEvent &event) {
         Pointer pointer = pointer_of(event);
         pointer.is_secondary = event.button != 0;
-        last_click_ = Clock::now();
+        clicked_at_ = awake_seconds_;
         keyboard_.take(view());
         if (!input_.press(pointer, event.time) && pointer.at.x > kEditorWidth - kCornerSize &&
             pointer.at.y > kEditorHeight - kCornerSize)
@@ -341,7 +345,7 @@ private:
 
     void scroll(const PuglScrollEvent &event) {
         const Pointer pointer = pointer_of(event);
-        last_click_ = Clock::now();
+        clicked_at_ = awake_seconds_;
         // macOS turns the wheel sideways under Shift, and gives a trackpad's travel in points.
         const double travel = event.dy != 0 ? event.dy : pointer.is_fine * event.dx;
         input_.scroll(pointer, event.direction == PUGL_SCROLL_SMOOTH ? travel / kPointsPerNotch : travel);
@@ -364,10 +368,12 @@ private:
 
     std::optional<double> corner_offset_; // while the corner is dragged
     Keyboard keyboard_;
-    Clock::time_point last_click_{};
     std::set<uint32_t> passed_keys_; // whose release the host must get too
     bool awaits_text_ = false;
-    std::optional<Clock::time_point> asked_to_paste_;
+
+    // The sum of the turns, and two moments on that clock.
+    double awake_seconds_ = 0, clicked_at_ = -kFocusRaceSeconds;
+    std::optional<double> asked_to_paste_at_;
 };
 
 } // namespace

@@ -1,5 +1,8 @@
 """The editor's keys, and how it shares the keyboard with the host."""
 
+import subprocess
+import time
+
 import pytest
 
 from daw.editor.driving import ATTACK, ATTACK_VALUE, CEILING, MENU, MIX, SHAPER, warns
@@ -37,11 +40,29 @@ def test_typed_values_are_read_clamped_or_refused(editor):
     assert host["attack_db"] == 2
 
 
+def click_as_the_host_takes_the_keyboard(host, place, stall_seconds=0):
+    """A host does so when its window is clicked, and may come after the editor."""
+    subprocess.run(host.xdotool(place, "click", 1), check=True)
+    host.idle()
+    host.parent.take_focus()
+    time.sleep(stall_seconds)
+    host.idle()
+
+
+@pytest.mark.parametrize("stall_seconds", [0, 0.7])
+def test_a_click_wins_the_keyboard_in_the_next_turn_however_late_and_only_for_a_while(editor, stall_seconds):
+    host = editor()
+    click_as_the_host_takes_the_keyboard(host, ATTACK_VALUE, stall_seconds)
+    assert not host.parent.has_focus()
+    host.wait(0.6)
+    host.parent.take_focus()  # The user has gone to another window.
+    host.wait(0.03)
+    assert host.parent.has_focus()
+
+
 def test_the_keyboard_is_borrowed_and_unused_keys_reach_the_host(editor):
     host = editor()
-    host.do(ATTACK_VALUE, "click", 1)
-    host.parent.take_focus()  # as a host does when its window is clicked
-    host.wait(0.03)
+    click_as_the_host_takes_the_keyboard(host, ATTACK_VALUE)
     host.type("3 dB")
     host.press("space", "shift+r", "ctrl+s", "ctrl+z", "ctrl+y")
     assert (host["attack_db"], host.parent.keys()) == (3, " R\x13")
