@@ -54,11 +54,13 @@ def test_opening_it_a_hundred_times_during_playback_leaks_nothing_and_changes_no
     host.close_editor()
     audio = drums[:, : RATE // 4]
     wanted, is_done, matches = host.process(audio), threading.Event(), []
+    between_plays = threading.Lock()  # The player's own arrays are no leak.
 
     def play():
         while not is_done.wait(0.05):
-            host.reset()
-            matches.append(np.array_equal(host.process(audio), wanted))
+            with between_plays:
+                host.reset()
+                matches.append(np.array_equal(host.process(audio), wanted))
 
     player = threading.Thread(target=play)
     player.start()
@@ -67,16 +69,17 @@ def test_opening_it_a_hundred_times_during_playback_leaks_nothing_and_changes_no
         for _ in range(WARMING_OPENINGS + 100):
             host.open_editor()
             host.close_editor()
-            usage.append((heap_bytes(), len(os.listdir("/proc/self/fd"))))  # noqa: PTH208
+            with between_plays:
+                usage.append((heap_bytes(), len(os.listdir("/proc/self/fd"))))  # noqa: PTH208
     finally:
         is_done.set()
         player.join()
     assert len(matches) > 10
     assert all(matches)
-    usage = usage[WARMING_OPENINGS:]
-    grown_bytes, grown_files = np.min(usage[-10:], axis=0) - np.min(usage[:10], axis=0)
-    assert grown_bytes < 90 * 400
-    assert grown_files == 0
+    heap, open_files = np.min(np.reshape(usage[WARMING_OPENINGS:], (-1, 10, 2)), axis=1).T
+    # A leak grows in every ten openings. The graphics driver's caches grow now and then.
+    assert np.median(np.diff(heap)) < 10 * 400
+    assert open_files[-1] == open_files[0]
 
 
 def test_the_jack_program_plays_what_its_editor_is_set_to(bundles, screen, tmp_path, monkeypatch):
