@@ -29,6 +29,13 @@ LIBRARIES = Path("/usr/lib/ardour7")
 # Without a window, Ardour lists VST3 plugins only if this says that they were scanned.
 CONFIG = '<Ardour><Config><Option name="plugin-cache-version" value="7003"/></Config></Ardour>'
 
+# The second ID is that of Ardour's own format of 32-bit floats.
+EXPORT_PRESET = """<ExportPreset id="00000000-0000-0000-0000-000000000001" name="float">
+<ExportFormat id="20b4ab09-6452-4cb3-bd66-b921cdbd2942"/>
+<ExportFilename><Field name="session" enabled="0"/><Field name="timespan" enabled="1"/></ExportFilename>
+</ExportPreset>"""
+MOVED_LATENCY_SAMPLES = TransientShaper().latency_samples(RATE)
+
 
 class Track(NamedTuple):
     plugin: str
@@ -104,7 +111,7 @@ def set_latencies(root):
             chunk.text = base64.b64encode(base64.b64decode(chunk.text).replace(off, on)).decode()
         if track.moves_latency:
             inserts = [insert for insert in route.iterfind("Processor") if insert.get("unique-id")]
-            for insert, samples in zip(inserts, (0, TransientShaper().latency_samples(RATE)), strict=True):
+            for insert, samples in zip(inserts, (0, MOVED_LATENCY_SAMPLES), strict=True):
                 insert.attrib |= {"use-user-latency": "1", "user-latency": str(samples)}
 
 
@@ -165,7 +172,8 @@ def expected_of(index, settings):
 def test_a_saved_project_exports_as_python_does_and_alike_each_time(bundles, tmp_path, plugin_format):
     program("ardour7-lua")
     config = tmp_path / ".config" / "ardour7"
-    config.mkdir(parents=True)
+    (config / "export").mkdir(parents=True)
+    (config / "export" / "float.preset").write_text(EXPORT_PRESET)
     for no_update_check_or_wizard in (".offthegrid", ".a7"):
         (config / no_update_check_or_wizard).touch()
     (tmp_path / "lv2").mkdir()
@@ -179,8 +187,8 @@ def test_a_saved_project_exports_as_python_does_and_alike_each_time(bundles, tmp
     }
     environment["LD_LIBRARY_PATH"] = LIBRARIES
 
-    def ardour(tool, *arguments):
-        command = [f"ardour7-{tool}", *arguments]
+    def ardour(script, *arguments):
+        command = ["ardour7-lua", Path(__file__).with_name(script), tmp_path, *arguments]
         done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
         return done.stdout + done.stderr
 
@@ -193,11 +201,11 @@ def test_a_saved_project_exports_as_python_does_and_alike_each_time(bundles, tmp
     (tmp_path / "plan.lua").write_text(
         "return " + as_lua([plan_of(*pair, plugin_format) for pair in enumerate(TRACKS)])
     )
-    assert "saved twice" in (said := ardour("lua", Path(__file__).with_name("ardour.lua"), tmp_path)), said
+    assert "saved twice" in (said := ardour("ardour_project.lua")), said
     add_audio(tmp_path / "project")
     exports = []
     for path in (tmp_path / "first.wav", tmp_path / "second.wav"):
-        said = ardour("export", "-b", "float", "-o", path, tmp_path / "project", "project")
+        said = ardour("ardour_export.lua", path.stem, str(MOVED_LATENCY_SAMPLES))
         assert path.exists(), said
         exports.append(soundfile.read(path, dtype="float32")[0].T)
     assert np.array_equal(*(export[:, : FIRST_LIMITER * SLOT_SAMPLES] for export in exports))

@@ -1,4 +1,4 @@
--- ardour7-lua ardour.lua FOLDER: makes the project that FOLDER/plan.lua describes, saves it and reloads it.
+-- ardour7-lua ardour_project.lua FOLDER: makes the project that FOLDER/plan.lua describes, saves it and reloads it.
 local folder = arg[1]
 local tracks = dofile(folder .. "/plan.lua")
 local function control_of(insert, title)
@@ -62,6 +62,12 @@ for _, plan in ipairs(tracks) do
 			control:alist():add(Temporal.timepos_t(point[1]), point[2], false, false)
 		end
 		control:set_automation_state(ARDOUR.AutoState.Play)
+	end
+end
+-- Other threads connect the tracks to the master, and hand the values to the plugins.
+for track in Session:get_tracks():iter() do
+	while not track:output():audio(0):connected() do
+		ARDOUR.LuaAPI.usleep(10000)
 	end
 end
 ARDOUR.LuaAPI.usleep(500000)
