@@ -57,6 +57,8 @@ PEAK_MS = 120.0  # a struck sound has peaked by then
 # From there it falls at least this fast for its first few dB, and never swells again.
 LEAST_FALL_DB_PER_MS, CLEAR_FALL_DB = 0.008, 2.5
 SWELL_DB = 1.0
+# Frames fall on the crests and troughs of a low note's cycle, so a swell is judged on a mean over this long.
+RIPPLE_MS = 35.0
 DEEP_FALL_DB = (5.0, 7.0)  # further down, a swell is only the wash of cymbals or a room
 # A sound that breaks those rules by this much comes to count as held, with this time constant.
 DOUBT_DB, DOUBT_MS = 1.5, 50.0
@@ -158,9 +160,10 @@ class FreeDecay:
     _age_ms: float
     _level_db: float
     _swell_db: float
+    _powers: Doubles1D  # the last RIPPLE_MS, oldest first
 
     def __init__(self, grid: FrameGrid) -> None:
-        self._hop_ms = grid.hop_ms
+        self._hop_ms, self._powers = grid.hop_ms, zeros(grid.frames(RIPPLE_MS), np.float64)
 
     def step(self, bands: Sequence[BandLevel], opening: float, noisiness: float) -> None:
         rise_db = weights = power = peak = 0.0
@@ -168,7 +171,7 @@ class FreeDecay:
             weight = band.power**LOUDNESS_EXPONENT
             rise_db, weights = rise_db + weight * band.rise_db, weights + weight
             power, peak = power + band.power, peak + band.power * 10 ** (band.fall_db / 10)
-        level_db, self.fall_db = 10 * math.log10(power), 10 * math.log10(peak / power)
+        level_db, self.fall_db = self._mean_level_db(power, opening), 10 * math.log10(peak / power)
         self._swell_db = max(self._swell_db + level_db - self._level_db, 0.0) * (1 - opening)
         self._level_db, self._age_ms = level_db, (self._age_ms + self._hop_ms) * (1 - opening)
         doubt = self._doubt() * (1 - self.wash(noisiness, LEAST_WASH_FALL_DB))
@@ -181,6 +184,15 @@ class FreeDecay:
     def wash(self, noisiness: float, full_fall_db: float) -> float:
         """Return how far the sound is the wash of cymbals or a room."""
         return noisiness * self.struck_hard * between(self.fall_db - WASH_START_DB, 0.0, full_fall_db)
+
+    def _mean_level_db(self, power: float, opening: float) -> float:
+        """An attack starts the mean afresh, or its lag would count as a swell."""
+        powers, total = self._powers, power
+        for frame in range(len(powers) - 1):
+            powers[frame] = powers[frame + 1] + opening * (power - powers[frame + 1])
+            total += powers[frame]
+        powers[-1] = power
+        return 10 * math.log10(total / len(powers))
 
     def _doubt(self) -> float:
         least_fall_db = min(LEAST_FALL_DB_PER_MS * (self._age_ms - PEAK_MS), CLEAR_FALL_DB)

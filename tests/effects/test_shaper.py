@@ -187,6 +187,17 @@ def test_sustain_does_not_wear_off_on_repeated_notes(note, live):
     assert tails_db.max() < -7
 
 
+@pytest.mark.parametrize("live", [False, True])
+@pytest.mark.parametrize("frequency_hz", [37, 41, 49])
+def test_the_ripple_of_a_low_note_is_no_swell(frequency_hz, live):
+    """Its partials are closer than the window can part, so its level differs from frame to frame."""
+    held = 0.15 * sum(np.sin(2 * np.pi * frequency_hz * k * CLOCK) / np.sqrt(k) for k in range(1, 6))
+    dying = held * np.exp(-np.maximum(CLOCK - 0.15, 0) / 0.15)
+    shaper = TransientShaper(sustain_db=-12, live=live)
+    assert gains_of_repeats_db(shaper, dying, 280, 380).max() < -11
+    assert gains_of_repeats_db(shaper, held, 280, 380).min() > -0.5
+
+
 def test_a_loud_moment_is_forgotten_at_the_next_note():
     notes = np.tile(string_note(0.15), 4).astype(np.float32) / 8
     shaper, louder = TransientShaper(sustain_db=-12), np.r_[8 * notes[:BEAT], notes[BEAT:]]
