@@ -8,7 +8,7 @@ from ..dsp.dry_wet import DELAYED_INPUT, RESULT, DryWetStage
 from ..dsp.dynamics import InputBound, peak_of
 from ..dsp.fft import RealFft
 from ..dsp.filters import BANDS, GainCurve, place_of
-from ..dsp.framing import SLEEP_MS, History, Stft
+from ..dsp.framing import SLEEP_MS, History, Stft, silence_after
 from ..dsp.loops import ONE, ZERO, add_power, copy, fill, scaled
 from ..native.marks import compiled, copy_state, entry_point, several, zeros
 from ..native.signatures import Block, Complex2D, Doubles1D, Floats1D, Floats2D, Floats3D, Ints1D
@@ -154,6 +154,7 @@ class LinkedChannels:
 class KeyFrames:
     """A side chain's frames, which end where the input's do."""
 
+    silent_samples: int  # how long it has been exactly zero
     _history: History
     _fft: RealFft
     _window: Floats1D
@@ -165,10 +166,12 @@ class KeyFrames:
         self._history, self._fft = History(channels, len(grid.window)), RealFft(len(grid.window))
         self._window, self._hop = grid.window, grid.hop
 
-    def next_frame(self, key: Floats2D, spectra: Complex2D) -> None:
-        self._history.push(key, self._taken, self._hop - self._since_frame)
-        self._taken, self._since_frame = self._taken + self._hop - self._since_frame, 0
-        for channel in range(len(key)):
+    def next_frame(self, key: Floats2D) -> None:
+        self._take(key, self._hop - self._since_frame)
+        self._since_frame = 0
+
+    def analyse(self, spectra: Complex2D) -> None:
+        for channel in range(len(spectra)):
             self._fft.forward(self.frame(channel), self._window, spectra[channel])
 
     def frame(self, channel: int) -> Floats1D:
@@ -178,8 +181,13 @@ class KeyFrames:
         """Without a side chain, it only keeps in step."""
         count = key.shape[1] - self._taken
         if is_keyed:
-            self._history.push(key, self._taken, count)
+            self._take(key, count)
         self._taken, self._since_frame = 0, (self._since_frame + count) % self._hop
+
+    def _take(self, key: Floats2D, count: int) -> None:
+        self._history.push(key, self._taken, count)
+        self.silent_samples = silence_after(key, self._taken, count, self.silent_samples)
+        self._taken += count
 
 
 @compiled
@@ -200,6 +208,7 @@ class FrameShaper:
     _has_change: Ints1D
     _frame_is_keyed: bool
     _is_asleep: bool
+    _has_curves: bool
     _cut_probe_samples: int
     _sleep_samples: int
 
@@ -222,19 +231,24 @@ class FrameShaper:
         self, controls: ShaperControls, block: Floats2D, key: Floats2D, is_keyed: bool, change: Floats2D
     ) -> None:
         self._is_keyed = is_keyed
+        if not self._has_curves:  # The first frame is the slowest, with nothing in the processor's cache yet.
+            self._update_curves(controls)
         self.stft.process(self, (controls, key), block, change)
         self._key.end_block(key, is_keyed)
 
     def process_frame(self, stage: int, controls_and_key: tuple[ShaperControls, Floats2D]) -> None:
         controls, key = controls_and_key
         if stage == _ANALYSE:
-            self._frame_is_keyed = self._is_keyed
-            self._is_asleep = not self._is_keyed and self.stft.silent_samples > self._sleep_samples
+            self._frame_is_keyed, silent_samples = self._is_keyed, self.stft.silent_samples
+            if self._is_keyed:
+                self._key.next_frame(key)
+                silent_samples = min(silent_samples, self._key.silent_samples)
+            self._is_asleep = silent_samples > self._sleep_samples
             self._set_link(controls.stereo_link)
         if self._is_asleep:
             return
         if stage == _ANALYSE:
-            self._analyse(controls, key)
+            self._analyse(controls)
         width = len(self._spectra) if self._is_linked else 1
         for first in range(0, len(self._spectra), width):
             if stage == _ANALYSE:
@@ -244,11 +258,15 @@ class FrameShaper:
             elif self._has_change[first]:
                 self._synthesise(first, first + width)
 
-    def _analyse(self, controls: ShaperControls, key: Floats2D) -> None:
+    def _update_curves(self, controls: ShaperControls) -> None:
         self.attack.update(controls.attack_db, controls.attack_bands_db)
         self.sustain.update(controls.sustain_db, controls.sustain_bands_db)
+        self._has_curves = True
+
+    def _analyse(self, controls: ShaperControls) -> None:
+        self._update_curves(controls)
         if self._is_keyed:
-            self._key.next_frame(key, self._key_spectra)
+            self._key.analyse(self._key_spectra)
         for channel in range(len(self._spectra)):
             self.stft.analyse(channel, self._spectra[channel])
 

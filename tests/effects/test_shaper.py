@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -307,6 +309,20 @@ def test_a_side_chain_streams_at_any_level_and_in_any_layout(method):
     blocks = [shaper(audio[:, piece], RATE, reset=False, sidechain=KICKS[piece]) for piece in pieces]
     assert error_db(np.concatenate([*blocks, shaper.flush()], axis=1), expected) < -100
     assert np.array_equal(shaper(audio, RATE, sidechain=0 * KICKS), audio)
+
+
+@pytest.mark.parametrize("live", [False, True])
+def test_a_keyed_shaper_sleeps_only_while_both_its_inputs_are_silent(live):
+    def sleeps(audio, key):
+        stream = TransientShaper(attack_db=-12, live=live)
+        stream(audio, RATE, reset=False, sidechain=key)
+        return stream._call_state.stream._processor._shaper._frames._is_asleep
+
+    sound, silence = np.tile(KICKS, 2), np.zeros(4 * RATE, np.float32)
+    assert [sleeps(*pair) for pair in product((silence, sound), repeat=2)] == [True, False, False, False]
+    shaper, audio = TransientShaper(attack_db=-12, live=live), np.r_[silence, tone(70, 2)]
+    woken, awake = (shaper(audio, RATE, sidechain=np.r_[silence + floor, KICKS]) for floor in (0, 1e-25))
+    assert error_db(woken, awake) < -100
 
 
 def test_a_wrong_side_chain_is_refused():
