@@ -13,7 +13,7 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from multiprocessing.connection import wait
 from typing import Any, TypeVar
@@ -23,7 +23,8 @@ from ..jobs.progress import Progress
 
 TRIES = 2
 
-_SECONDS_TO_CLEAN_UP = 5.0
+_SECONDS_TO_EXIT = 5.0
+_SECONDS_TO_CLEAN_UP = 60.0  # On a busy machine or a slow drive, removing drafts takes a while.
 _MOST_PIPES_IN_A_WAIT = 60  # Windows waits on at most 63 handles at once.
 _POLL_SECONDS = 0.01
 
@@ -72,7 +73,7 @@ def run_in_pool(
                 try:
                     is_result, value = workers[pipe].pipe.recv()
                 except (EOFError, OSError):
-                    index, ending = running.pop(pipe), workers.pop(pipe).wait()
+                    index, ending = running.pop(pipe), workers.pop(pipe).wait(_SECONDS_TO_EXIT)
                     if tries[index] < TRIES:
                         waiting.appendleft(index)
                     else:
@@ -83,10 +84,12 @@ def run_in_pool(
                 else:
                     progress(running[pipe], value)
     finally:
-        for worker in workers.values():
-            worker.stop()
-        for worker in workers.values():
-            worker.wait()
+        with ExitStack() as kills:  # A second Ctrl-C ends the waiting, and the workers with it.
+            for worker in workers.values():
+                kills.callback(worker.process.kill)
+                worker.stop()
+            for pipe, worker in workers.items():
+                worker.wait(_SECONDS_TO_CLEAN_UP if pipe in running else _SECONDS_TO_EXIT)
 
 
 def _readable(pipes: list[Any]) -> list[Any]:
@@ -112,9 +115,9 @@ class _Worker:
         self._lifeline.close()
         self.pipe.close()
 
-    def wait(self) -> str:
-        """Wait for the process to end, and say how it did."""
-        self.process.join(_SECONDS_TO_CLEAN_UP)
+    def wait(self, seconds: float) -> str:
+        """Kill the process unless it ends within that time, and say how it ended."""
+        self.process.join(seconds)
         self.process.kill()
         self.process.join()
         self.stop()

@@ -105,6 +105,34 @@ def test_a_dead_worker_loses_no_task(tmp_path, monkeypatch):
     assert (results[0], type(results[1]), results[2]) == ("once", Lost, "never")
 
 
+@pytest.mark.parametrize("is_impatient", [False, True])
+def test_a_worker_gets_time_to_clean_up_until_a_second_interrupt(tmp_path, monkeypatch, is_impatient):
+    (tmp_path / "slow.py").write_text(
+        "import time\n"
+        "def run(task, progress):\n"
+        "    draft, seconds = task\n"
+        "    try:\n"
+        "        draft.touch()\n"
+        "        while True:\n"
+        "            progress(0.5), time.sleep(0.01)\n"
+        "    finally:\n"
+        "        time.sleep(seconds), draft.unlink()\n"
+    )
+    draft, others = tmp_path / "draft", multiprocessing.active_children()
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(workers, "_SECONDS_TO_EXIT", 0)
+    if is_impatient:
+        monkeypatch.setattr(workers._Worker, "wait", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        list(run_in_pool(__import__("slow").run, [(draft, 600 if is_impatient else 0.3)], 1, interrupt))
+    wait_for(lambda: set(multiprocessing.active_children()) <= set(others))
+    assert draft.exists() == is_impatient
+
+
 @contextmanager
 def dask_cluster(workers, threads):
     """Give the scheduler's address, and the workers' processes."""
