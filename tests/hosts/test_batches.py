@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -134,8 +135,8 @@ def test_a_worker_gets_time_to_clean_up_until_a_second_interrupt(tmp_path, monke
 
 
 @contextmanager
-def dask_cluster(workers, threads):
-    """Give the scheduler's address, and the workers' processes."""
+def dask_cluster(threads):
+    """Give the scheduler's address, the process of its one worker, and a function that starts another."""
     from distributed import Client
 
     options = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -149,24 +150,25 @@ def dask_cluster(workers, threads):
             return process
 
         dask("scheduler", "--port", "0")
-        processes = [dask("worker", "--nthreads", str(threads), "--no-nanny") for _ in range(workers)]
+        add_worker = partial(dask, "worker", "--nthreads", str(threads), "--no-nanny")
+        worker = add_worker()
         with Client(scheduler_file="cluster.json", timeout=90) as client:
-            client.wait_for_workers(workers, timeout=90)
+            client.wait_for_workers(1, timeout=90)
             address = client.scheduler.address
-        yield address, processes
+        yield address, worker, add_worker
 
 
 def test_a_dask_cluster_survives_the_death_of_a_worker(cli):
     for number in range(6):
         save(f"in/{number}.wav", noise(8, seed=number))
-    with dask_cluster(workers=2, threads=1) as (address, workers), ExitStack() as stack:
+    with dask_cluster(threads=1) as (address, worker, add_worker), ExitStack() as stack:
         options = [*PUNCH, "--format", "mp3"]
         batch = start("render", "in", *options, "-o", "out", "--scheduler", address)
         stack.callback(batch.kill)
-        # Two drafts at once mean that both workers are writing.
-        wait_for(lambda: len(list(Path("out").glob(".*.mp3.*.part"))) == 2 or batch.poll() is not None)
+        wait_for(lambda: any(Path("out").glob(".*.mp3.*.part")) or batch.poll() is not None)
         assert batch.poll() is None, batch.communicate()
-        workers[0].kill()
+        worker.kill()
+        add_worker()
         assert "6 rendered, 0 failed" in batch.communicate(timeout=120)[0]
     cli("render", "in", *options, "-o", "local").ok()
     assert contents("out") == contents("local")
@@ -177,7 +179,7 @@ def test_a_plugin_stage_runs_on_a_dask_worker_with_several_threads(cli):
         save(f"in/{number}.wav", noise(0.5, seed=number))
     plugin = (bundle.SOURCE_FOLDER / bundle.BUNDLE_NAME).as_posix()  # Unattached, it passes audio through.
     Path("plugin.toml").write_text(f'[[chain]]\neffect = "VST3Plugin"\npath = "{plugin}"\n')
-    with dask_cluster(workers=1, threads=2) as (address, _):
+    with dask_cluster(threads=2) as (address, *_):
         # Our own effects are plugins too, and stay loaded after their batch.
         for preset in ("drum-punch", "plugin.toml"):
             options = ["--preset", preset, "--allow-plugins", "--scheduler", address, "--force"]
