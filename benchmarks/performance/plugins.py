@@ -47,9 +47,12 @@ def loads_percent(
             host.connect(inputs, outputs)
             for symbol, value in settings.items():
                 host.controls[symbol].value = value
+            inputs[:] = 0
+            host.run(BLOCK_SAMPLES)  # A DAW runs its plugins while it stands still, too.
         for block_times_s, start in zip(run_times_s, starts, strict=True):
             for number, (host, track) in enumerate(zip(hosts, tracks, strict=True)):
                 inputs[:] = track[:, start : start + BLOCK_SAMPLES]
+                host.locate(None if start else SAMPLE_RATE)
                 before = time.perf_counter()
                 host.run(BLOCK_SAMPLES)
                 block_times_s[number] = time.perf_counter() - before
@@ -113,5 +116,5 @@ def run(bench: Bench) -> Iterator[Table]:
         f"The time that an LV2 plugin takes for {BLOCK_SAMPLES} samples of stereo at 48 kHz, as a share of "
         f"the time that they last. The last two columns are for {MANY} instances together, on one thread. "
         f"Each block counts at its best of {RUNS} runs, which leaves out the system's own pauses. The first "
-        "block counts too.",
+        "block, in which playback starts, counts too.",
     )

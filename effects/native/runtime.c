@@ -11,12 +11,14 @@ enum { CACHE_LINE_BYTES = 64 };
 
 typedef struct Block {
     struct Block *next;
-    void *data, *saved;
+    void *data, *saved; /* There is no copy of zeros. */
     size_t size_bytes;
 } Block;
 
 struct TfxMemory {
-    Block *blocks;
+    Block *blocks, *restoring;
+    size_t restored_bytes; /* of that block */
+    size_t size_bytes;
 };
 
 static _Thread_local TfxMemory *constructing;
@@ -50,6 +52,7 @@ void *tfx_allocate(int64_t size_bytes) {
     char *start = (char *)(block + 1);
     *block = (Block){constructing->blocks, start + -(uintptr_t)start % CACHE_LINE_BYTES, NULL, size_bytes};
     constructing->blocks = block;
+    constructing->size_bytes += size_bytes;
     return block->data;
 }
 
@@ -64,20 +67,40 @@ int64_t tfx_memory_list(const TfxMemory *memory, uint64_t *spans) {
     return count;
 }
 
+static bool is_all_zero(const Block *block) {
+    const char *bytes = block->data;
+    return block->size_bytes == 0 || (bytes[0] == 0 && memcmp(bytes, bytes + 1, block->size_bytes - 1) == 0);
+}
+
 bool tfx_memory_save(TfxMemory *memory) {
     for (Block *block = memory->blocks; block; block = block->next) {
-        if (!block->saved && !(block->saved = malloc(block->size_bytes + 1)))
+        if (!block->saved && is_all_zero(block))
+            continue;
+        if (!block->saved && !(block->saved = malloc(block->size_bytes)))
             return false;
         memcpy(block->saved, block->data, block->size_bytes);
     }
     /* Touches every page now, so that the audio thread meets no page fault. */
-    tfx_memory_restore(memory);
-    return true;
+    return tfx_memory_restore(memory, 1);
 }
 
-void tfx_memory_restore(TfxMemory *memory) {
-    for (Block *block = memory->blocks; block; block = block->next)
-        memcpy(block->data, block->saved, block->size_bytes);
+bool tfx_memory_restore(TfxMemory *memory, double share) {
+    size_t most_bytes = 1 + (size_t)(share * memory->size_bytes);
+    Block *block = memory->restoring ? memory->restoring : memory->blocks;
+    for (; block; block = block->next, memory->restored_bytes = 0) {
+        const size_t done = memory->restored_bytes, left = block->size_bytes - done;
+        const size_t count = left < most_bytes ? left : most_bytes;
+        if (block->saved)
+            memcpy((char *)block->data + done, (char *)block->saved + done, count);
+        else
+            memset((char *)block->data + done, 0, count);
+        memory->restored_bytes += count;
+        most_bytes -= count;
+        if (count < left)
+            break;
+    }
+    memory->restoring = block;
+    return !block;
 }
 
 void tfx_memory_free(TfxMemory *memory) {

@@ -30,8 +30,9 @@ TFX_EXPORT int64_t tfx_memory_list(const TfxMemory *memory, uint64_t *spans);
 
 /* Keeps a copy of the object as it is now. It allocates, and returns false if it cannot. */
 TFX_EXPORT bool tfx_memory_save(TfxMemory *memory);
-/* Goes back to that copy. Safe on an audio thread. */
-TFX_EXPORT void tfx_memory_restore(TfxMemory *memory);
+/* Puts back the next share of that copy, and returns whether all of it is back. The call after that starts
+   again. Safe on an audio thread. */
+TFX_EXPORT bool tfx_memory_restore(TfxMemory *memory, double share);
 
 /* The core calls this for zeroed memory. Outside a constructor it gives NULL. */
 void *tfx_allocate(int64_t size_bytes);

@@ -210,6 +210,18 @@ def test_a_playback_does_not_depend_on_what_ran_before_it(bundles, kind, name, p
     assert peak_error_db(output[:, pre_roll:], expected) < -90
 
 
+@each_plugin
+def test_a_restart_is_whole_however_soon_it_follows_the_last(bundles, name):
+    """The spare core is made fresh over a tenth of a second. CLAP's reset restarts in the next block."""
+    with Clap(bundles, name, RATE, **SETTINGS[name]) as host:
+        expected = host.render(AUDIO)
+        for samples in (1, 1000, 3001, RATE // 4):
+            host.reset()
+            host.stream(AUDIO[::-1, :samples], 100)
+            host.reset()
+            assert np.array_equal(host.render(AUDIO), expected), samples
+
+
 @each_timeline
 def test_the_end_of_a_loop_is_not_cut_off(bundles, kind):
     with kind(bundles, "TransientShaper", RATE) as host:

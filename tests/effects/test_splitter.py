@@ -173,6 +173,15 @@ def test_sleeping_through_silence_changes_nothing(live):
     assert error_db(*(TSSplitter(live=live).split(audio, RATE)[0] for audio in (asleep, awake))) < -120
 
 
+def test_the_silence_that_puts_a_plugin_on_the_grid_costs_no_frame():
+    processor = TSSplitter().make_processor(RATE, 1)
+    core = processor._effect
+    processor.process(np.zeros((1, core.grid_samples() - 1), np.float32))
+    assert core._separator._is_asleep
+    processor.process(np.zeros((1, 1), np.float32))
+    assert not core._separator._is_asleep
+
+
 def test_unlinked_channels_do_not_hear_each_other():
     transient, _ = TSSplitter(stereo_link=False).split(np.stack([DRUMS + HELD, HELD]), RATE)
     assert error_db(transient[0], TSSplitter().split(DRUMS + HELD, RATE)[0]) < -80

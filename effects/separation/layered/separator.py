@@ -107,7 +107,7 @@ class LayeredSeparator:
     def process_frame(self, stage: int, settings: SplitSettings) -> None:
         layers = self.layers
         if stage == 0:
-            self._is_asleep = layers.stft.silent_samples >= SLEEP_FRAMES * layers.stft.hop
+            self._is_asleep = self._may_sleep()
             self._set_link(settings.stereo_link)
             layers.next_frame(self._is_asleep)
         if layers.is_ready(self._unobserved_frame):
@@ -123,6 +123,11 @@ class LayeredSeparator:
         if stage == STAGES - 1:
             self._mask.aim(settings.transient_ms, settings.balance)
             self._output_frame()
+
+    def _may_sleep(self) -> bool:
+        """A plugin that starts in mid-grid is fed the first frames at once, as silence. They sleep too."""
+        frames, stft = self.layers.newest_frame + 2, self.layers.stft
+        return stft.silent_samples >= (frames if frames < LONG_WINDOWS else SLEEP_FRAMES) * stft.hop
 
     def _set_link(self, is_linked: bool) -> None:
         if not is_linked:  # Each channel goes on from what they knew together.

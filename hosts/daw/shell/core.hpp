@@ -44,7 +44,12 @@ public:
     // Audio that is moved by a multiple of this is treated alike.
     int64_t grid_samples() const { return grid_samples_; }
 
+    // Takes too long for an audio thread.
     void reset();
+    // The same result at once, by changing places with a spare object.
+    void restart();
+    // Does as much of making the spare fresh again as fits in a block of this length.
+    void prepare_spare(uint32_t samples);
     // `block` and any `key` are (channels, samples), and `buses` is (buses, channels, samples). False means a
     // failure.
     bool process(const double *controls, const float *block, const float *key, float *buses,
@@ -52,14 +57,21 @@ public:
     bool read_out(std::vector<float> &values);
 
 private:
-    Core(const Mode &mode, int channels);
+    struct Object {
+        std::unique_ptr<TfxMemory, void (*)(TfxMemory *)> memory{nullptr, tfx_memory_free};
+        void *address = nullptr;
+        bool is_fresh = true;
+
+        void refresh(double share = 1) { is_fresh = is_fresh || tfx_memory_restore(memory.get(), share); }
+    };
+
+    Core(const Mode &mode, double sample_rate, int channels);
 
     const EntryPoints &entry_points_;
+    const double sample_rate_;
     const int channels_;
-    std::unique_ptr<TfxMemory, void (*)(TfxMemory *)> memory_{nullptr, tfx_memory_free};
-    void *object_ = nullptr;
+    Object running_, spare_;
     int64_t latency_samples_ = 0, grid_samples_ = 1;
-    bool is_fresh_ = true;
 };
 
 } // namespace transientfx

@@ -83,7 +83,7 @@ Engine::Engine()
 }
 
 void Engine::open(double sample_rate, int channels) {
-    reset();
+    activate();
     if (sample_rate == sample_rate_ && channels == channels_)
         return;
     sample_rate_ = sample_rate;
@@ -96,10 +96,14 @@ void Engine::open(double sample_rate, int channels) {
     fade_samples_ = std::max<int64_t>(1, std::llround(kFadeSeconds * sample_rate));
 }
 
-void Engine::reset() {
-    for (CoreInstance &instance : instances_) // now, so that the next block need not
+void Engine::activate() {
+    for (CoreInstance &instance : instances_)
         if (instance.core)
             instance.core->reset();
+    reset();
+}
+
+void Engine::reset() {
     must_restart_ = true;
     playing_ = false;
     position_ = located_ = 0;
@@ -250,6 +254,8 @@ bool Engine::process(const Inputs &inputs, const Outputs &outputs, uint32_t samp
                 }
         position_ += count;
     }
+    if (const auto &core = instances_[mode_].core)
+        core->prepare_spare(samples);
     apply_changes(UINT32_MAX);
     advance_ramps(UINT32_MAX);
     resting_samples_ = is_silent ? std::min(resting_samples_ + samples, silent_samples_) : 0;
@@ -272,7 +278,7 @@ void Engine::restart(int mode) {
     Core *core = instances_[mode].core.get();
     if (!core)
         return;
-    core->reset();
+    core->restart();
     std::fill(input_.begin(), input_.end(), 0.f);
     const int64_t grid = core->grid_samples();
     for (int64_t left = (position_ % grid + grid) % grid; left > 0; left -= kChunkSamples)

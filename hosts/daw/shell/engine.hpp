@@ -24,6 +24,8 @@ public:
 
     // At a rate that the core refuses, audio passes through. One channel is the first of each bus.
     void open(double sample_rate, int channels = kMostChannels);
+    // Both forget all audio. The first also clears memory now, which the second leaves to later blocks.
+    void activate();
     void reset();
 
     float value(uint32_t index) const { return values_[index].load(std::memory_order_relaxed); }

@@ -110,7 +110,7 @@ public:
         connect_port = [](LADSPA_Handle handle, unsigned long port, LADSPA_Data *data) {
             instance_at(handle).ports[port] = data;
         };
-        activate = [](LADSPA_Handle handle) { instance_at(handle).engine.reset(); };
+        activate = [](LADSPA_Handle handle) { instance_at(handle).engine.activate(); };
         run = transientfx::run;
         cleanup = [](LADSPA_Handle handle) { delete &instance_at(handle); };
     }

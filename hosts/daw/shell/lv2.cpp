@@ -75,7 +75,7 @@ public:
     }
 
     void activate() {
-        engine.reset();
+        engine.activate();
         speed_ = 0;
         position_ = 0;
     }

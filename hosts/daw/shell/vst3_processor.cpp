@@ -128,7 +128,7 @@ Result Plugin::setup_processing(v3_process_setup *setup) {
 }
 
 Result Plugin::set_active(v3_bool) {
-    engine_.reset();
+    engine_.activate();
     return V3_OK;
 }
 
