@@ -1,9 +1,9 @@
-"""`transientfx plugins`: build, install, list and uninstall the native plugins."""
+"""`transientfx plugins`: build, install, list and uninstall the native plugins, and migrate presets."""
 
 import json
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -56,6 +56,7 @@ def install(
     With --from, they come from a zip. Without it they are compiled, which needs a C++ compiler and takes a
     few minutes. Earlier versions are replaced, and other makers' plugins are never touched.
     """
+    from ..daw.audacity_presets import is_outdated, usual_settings_file
     from ..daw.building import built_plugins
     from ..daw.installing import check_replaceable, place, places, version_of
     from ..daw.packing import unpacked
@@ -75,6 +76,11 @@ def install(
             place({bundle: paths[bundle.name] for bundle in built.bundles})
     list_(into)
     note("Installed. A host that is open must scan for plugins again.")
+    with suppress(UserError, OSError):
+        if is_outdated(usual_settings_file()):
+            note(
+                "Audacity has presets of an earlier release. Close it, and run `transientfx plugins migrate`."
+            )
     if sys.platform == "win32" and not into:
         note(
             "Some hosts look only in Program Files. For them, run the zip's install.bat as administrator. "
@@ -95,6 +101,27 @@ def uninstall(into: IntoOption = None) -> None:
         print(printable(f"removed {path}"))
     if not removed:
         note("No plugins are installed.")
+
+
+@plugins.command()
+def migrate(
+    settings: Annotated[
+        Path | None,
+        typer.Argument(metavar="[FILE]", help="Audacity's pluginsettings.cfg, if not in its usual folder."),
+    ] = None,
+) -> None:
+    """Update the presets that Audacity saved with an earlier release.
+
+    Audacity refuses an LV2 or LADSPA preset that lacks a newer control. This adds those controls at their
+    defaults, so each preset sounds as it did. Close Audacity first. A copy of its file is kept.
+    """
+    from ..daw import audacity_presets
+
+    path = settings or audacity_presets.usual_settings_file()
+    if audacity_presets.is_outdated(path):
+        print(printable(f"Updated {path}, and kept a copy as {audacity_presets.migrate(path).name}"))
+    else:
+        print(printable(f"{path} is up to date."))
 
 
 @plugins.command("list")

@@ -1,6 +1,7 @@
 """The LADSPA and LV2 plugins in Audacity, through its scripting pipes. `.ci/audacity` runs this."""
 
 import base64
+import json
 import os
 import time
 from pathlib import Path
@@ -12,9 +13,11 @@ from daw.examples import SETTINGS, in_python, peak_error_db
 from daw.plugin_hosts import PLUGIN, as_numbers
 from daw.programs import running, screen, wait_for
 from signals import RATE, music
+from transientfx.hosts.daw.audacity_presets import migrate
 from transientfx.hosts.daw.installing import place
 from transientfx.hosts.daw.tables import lv2_title
 
+FIRST_SAVED = Path(__file__).parents[1] / "saved/plugins-1"
 MODULE = Path("/usr/lib/audacity/modules/mod-script-pipe.so")
 PIPES = [Path(f"/tmp/audacity_script_pipe.{way}.{os.getuid()}") for way in ("to", "from")]
 # No update check, no dither, and WAV files of floats.
@@ -72,8 +75,10 @@ def audacity(bundles, tmp_path_factory, request):
     date = time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(MODULE.stat().st_mtime))
     (home / ".audacity-data/audacity.cfg").write_text(CONFIG.format(home=home, module=MODULE, date=date))
     (home / ".audacity-data/pluginsettings.cfg").write_text(
-        "".join(preset(name, ending, request.param) for name in PLUGIN for ending in ("", "Mono"))
+        (FIRST_SAVED / "audacity.cfg").read_text()
+        + "".join(preset(name, ending, request.param) for name in PLUGIN for ending in ("", "Mono"))
     )
+    migrate(home / ".audacity-data/pluginsettings.cfg")
     registry = home / ".audacity-data/pluginregistry.cfg"
     with screen() as display:
         environment = {"HOME": home, "DISPLAY": display, "PATH": "/usr/bin", "LANG": "C.UTF-8", "TZ": "UTC"}
@@ -106,16 +111,27 @@ def audacity(bundles, tmp_path_factory, request):
                 pipe.unlink(missing_ok=True)
 
 
+def error_db_of(audacity, folder, name, channels, preset_name, settings):
+    audio = music(2, channels=channels)
+    soundfile.write(folder / "in.wav", audio.T, RATE, "FLOAT")
+    audacity(f"Import2: Filename={folder}/in.wav")
+    audacity("SelectAll:")
+    audacity(f'{name.capitalize()}{"mono" * (channels == 1)}: Use_Preset="User Preset:{preset_name}"')
+    audacity(f"Export2: Filename={folder}/out.wav NumChannels={channels}")
+    audacity("RemoveTracks:")
+    heard = soundfile.read(folder / "out.wav", dtype="float32", always_2d=True)[0].T
+    print(error_db := peak_error_db(heard, in_python(name, audio, RATE, **settings)))
+    return error_db
+
+
 @pytest.mark.parametrize("channels", [2, 1])
 @pytest.mark.parametrize("name", PLUGIN)
 def test_the_result_is_pythons_and_in_time(audacity, tmp_path, name, channels):
-    audio = music(2, channels=channels)
-    soundfile.write(tmp_path / "in.wav", audio.T, RATE, "FLOAT")
-    audacity(f"Import2: Filename={tmp_path}/in.wav")
-    audacity("SelectAll:")
-    audacity(f'{name.capitalize()}{"mono" * (channels == 1)}: Use_Preset="User Preset:test"')
-    audacity(f"Export2: Filename={tmp_path}/out.wav NumChannels={channels}")
-    audacity("RemoveTracks:")
-    heard = soundfile.read(tmp_path / "out.wav", dtype="float32", always_2d=True)[0].T
-    print(error_db := peak_error_db(heard, in_python(name, audio, RATE, **SETTINGS[name])))
-    assert error_db < -90
+    assert error_db_of(audacity, tmp_path, name, channels, "test", SETTINGS[name]) < -90
+
+
+@pytest.mark.parametrize("saved", sorted(FIRST_SAVED.glob("*.json")), ids=lambda path: path.stem)
+def test_a_migrated_preset_of_the_first_plugins_loads_whole(audacity, tmp_path, saved):
+    settings = json.loads(saved.read_text())["settings"]
+    settings = {key: tuple(value) if isinstance(value, list) else value for key, value in settings.items()}
+    assert error_db_of(audacity, tmp_path, saved.stem, 2, "old", settings) < -90

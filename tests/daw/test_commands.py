@@ -41,8 +41,11 @@ def test_uninstall_clears_up_after_a_killed_install(cli):
 def test_install_list_and_uninstall_touch_only_our_own(home, cli):
     (home / ".vst3/Other.vst3").mkdir(parents=True)
     (home / ".vst3/Other.vst3/code").write_text("theirs")
+    (home / ".audacity-data").mkdir()
+    old_presets = Path(__file__).parents[1] / "saved/plugins-1/audacity.cfg"
+    shutil.copy(old_presets, home / ".audacity-data/pluginsettings.cfg")
     before = contents(home)
-    cli("plugins", "install").ok()
+    assert "plugins migrate" in cli("plugins", "install").ok().err
     (home / ".lv2/TransientShaper.lv2/stale.ttl").touch()
     cli("plugins", "install").ok()
     assert not (home / ".lv2/TransientShaper.lv2/stale.ttl").exists()
