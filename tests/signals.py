@@ -1,6 +1,7 @@
-"""Synthetic test audio, as float32."""
+"""Synthetic test audio, as float32, and measures of audio."""
 
 import numpy as np
+from scipy import ndimage, signal
 
 RATE = 44100
 FORMANT_HZ = 1200
@@ -89,3 +90,26 @@ def gains_db(output, sources, where):
 
 def level_db(audio):
     return 10 * np.log10(np.mean(np.square(audio, dtype=float)) + 1e-30)
+
+
+def ticks(times, seconds):
+    clock = np.arange(RATE // 50) / RATE
+    tick = 0.5 * np.random.default_rng(0).uniform(-1, 1, len(clock)) * np.exp(-clock / 0.003)
+    audio = np.zeros(round(seconds * RATE), np.float32)
+    for time in times:
+        place = audio[round(time * RATE) :][: len(tick)]
+        place += tick[: len(place)]
+    return audio
+
+
+def strokes(audio):
+    """Return the time and height of everything that sounds like a stroke, however faint."""
+    envelope = np.sqrt(ndimage.uniform_filter1d(np.pad(audio, 200).astype(float) ** 2, 88).clip(0))
+    places, _ = signal.find_peaks(envelope, prominence=0.08 * envelope.max(), distance=RATE // 200)
+    return (places - 200) / RATE, envelope[places]
+
+
+def frequency_of(audio):
+    inner = audio[RATE // 4 : -RATE // 4]
+    spectrum = np.abs(np.fft.rfft(inner * np.hanning(len(inner)), 1 << 21))
+    return spectrum.argmax() * RATE / (1 << 21)
