@@ -53,13 +53,13 @@ class ResamplingFilter:
         self.gains, self._log_envelope = zeros(bins, np.float32), zeros(bins, np.float32)
 
     def design(
-        self, short: FramePair, regions: HarmonicRegions, ratio: float, keeps_formants: bool, is_hit: bool
+        self, short: FramePair, regions: HarmonicRegions, ratio: float, keeps_formants: bool, is_sharp: bool
     ) -> None:
         gains = self.gains
         fill(gains[self.first_bin :], ONE)
         self.first_bin = len(gains)
         if keeps_formants and ratio != 1:
-            self._move_envelope(short, regions, ratio, is_hit)
+            self._move_envelope(short, regions, ratio, is_sharp)
             self.first_bin = 0
         if ratio > 1:
             top = (len(gains) - 1) / ratio
@@ -68,7 +68,9 @@ class ResamplingFilter:
             for k in range(first, len(gains)):
                 gains[k] *= saturate(np.float32((top - k) / (ROLL_OFF_SHARE * top)))
 
-    def _move_envelope(self, short: FramePair, regions: HarmonicRegions, ratio: float, is_hit: bool) -> None:
+    def _move_envelope(
+        self, short: FramePair, regions: HarmonicRegions, ratio: float, is_sharp: bool
+    ) -> None:
         """The frame keeps its power. Sub bass has no formants, so it neither counts nor changes."""
         first = 1 if regions.peaks[0] * short.bin_hz < LOWEST_VOICE_HZ else 0
         if first == regions.count:
@@ -87,7 +89,7 @@ class ResamplingFilter:
             height_before += np.sqrt(power[k])
             height_after += np.sqrt(power[k]) * gains[k]
         scale = np.sqrt(before / after)
-        if is_hit:  # whose bins peak together, so that their amplitudes add up
+        if is_sharp:  # A sharp hit's bins peak together, so their amplitudes add up.
             scale = min(scale, height_before / height_after)
         for k in range(regions.edges[first], len(gains)):
             gains[k] *= scale

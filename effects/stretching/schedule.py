@@ -96,6 +96,7 @@ class StretchFrame:
     past_hit: int  # in the input: where the attack before it ends, and where the one after it starts
     coming_hit: int
     plays_hit: bool  # whether it is in step with a hit
+    plays_sharp_hit: bool
     plays_loud_hit: bool
     hit_position: int  # in a hit's first frame, the centre of a frame that shows the whole hit; or else -1
     is_roll: bool  # of the hit that it plays, or else of the coming one
@@ -287,7 +288,8 @@ class Schedule:
         frame.past_hit, frame.coming_hit = past.end, coming.start
         hit = past if played == self.past else coming
         frame.plays_hit, frame.is_roll, frame.hit_position = played >= 0 and not hit.is_cut, hit.is_roll, -1
-        frame.plays_loud_hit = frame.plays_hit and played > 0 and hit.is_sharp and hit.lowest_hz < TOP_HZ
+        frame.plays_sharp_hit = frame.plays_hit and hit.is_sharp
+        frame.plays_loud_hit = frame.plays_sharp_hit and played > 0 and hit.lowest_hz < TOP_HZ
         if frame.plays_hit and played != self.last_played:
             start = min(hit.start, frame.analysis_position + self._samples(BEFORE_MS))
             self.last_played, frame.hit_position = (

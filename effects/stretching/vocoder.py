@@ -156,7 +156,7 @@ class Vocoder:
     def _prepare_synthesis(self, frame: StretchFrame, pitch_ratio: float, keeps_formants: bool) -> None:
         # Formants belong to notes. Filtering a drum would only reshape it, and raise its peak.
         keeps_formants = keeps_formants and not frame.plays_loud_hit
-        self._filter.design(self._short, self._regions, pitch_ratio, keeps_formants, frame.plays_hit)
+        self._filter.design(self._short, self._regions, pitch_ratio, keeps_formants, frame.plays_sharp_hit)
         self._is_filtered, self._is_gated = pitch_ratio != 1, self._gate_analysis(frame)
         if self._is_filtered:
             self._filter_offsets(frame)

@@ -10,6 +10,7 @@ from scipy import signal
 from signals import (
     FORMANT_HZ,
     RATE,
+    after,
     error_db,
     formant_hz,
     frequency_of,
@@ -118,6 +119,16 @@ def test_live_keeps_the_level_of_noise_and_of_a_tone(semitones):
     effect, low_pass = TransientAwarePitchShift(semitones=semitones, live=True), signal.butter(6, 0.3)
     for audio in (signal.lfilter(*low_pass, noise(1)).astype(np.float32), tone(440, 1)):
         assert level_db(effect(audio, RATE)) == pytest.approx(level_db(audio), abs=0.6)
+
+
+@pytest.mark.parametrize("semitones", [-4, -7])
+def test_keeping_formants_does_not_dip_at_the_start_of_a_soft_note(semitones):
+    clock = np.arange(3 * RATE) / RATE
+    breathy = sum(tone(330 * k, 3) / k**3 for k in range(1, 12)) + noise(3, level=0.001)[0]
+    notes = (breathy * np.interp(clock % 0.5, [0.1, 0.11, 0.35, 0.45], [0.25, 1, 1, 0.25])).astype("f4")
+    output = TransientAwarePitchShift(semitones=semitones, preserve_formants=True)(notes, RATE)
+    starts = after([0.6, 1.1, 1.6, 2.1], 0, 40, len(notes))
+    assert level_db(output[starts]) == pytest.approx(level_db(notes[starts]), abs=0.4)
 
 
 def test_mix_and_output_blend_the_shift_with_the_input():
