@@ -18,6 +18,8 @@ load_session(folder .. "/project", "project")
 while longest_send_delay_samples() ~= send_delay_samples do
 	ARDOUR.LuaAPI.usleep(10000)
 end
+-- Its disk thread then refills the tracks. An export that starts meanwhile can deadlock with that thread.
+ARDOUR.LuaAPI.usleep(2000000)
 local export = Session:simple_export()
 export:set_folder(folder)
 export:set_name(name)

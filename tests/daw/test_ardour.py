@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import subprocess
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
@@ -34,6 +35,7 @@ EXPORT_PRESET = """<ExportPreset id="00000000-0000-0000-0000-000000000001" name=
 <ExportFormat id="20b4ab09-6452-4cb3-bd66-b921cdbd2942"/>
 <ExportFilename><Field name="session" enabled="0"/><Field name="timespan" enabled="1"/></ExportFilename>
 </ExportPreset>"""
+HEADER_BYTES = 4096  # at most
 MOVED_LATENCY_SAMPLES = TransientShaper().latency_samples(RATE)
 
 
@@ -205,7 +207,13 @@ def test_a_saved_project_exports_as_python_does_and_alike_each_time(bundles, tmp
     add_audio(tmp_path / "project")
     exports = []
     for path in (tmp_path / "first.wav", tmp_path / "second.wav"):
-        said = ardour("ardour_export.lua", path.stem, str(MOVED_LATENCY_SAMPLES))
+        export = partial(ardour, "ardour_export.lua", path.stem, str(MOVED_LATENCY_SAMPLES))
+        try:
+            said = export()
+        except subprocess.TimeoutExpired:
+            # Ardour's own deadlock, which the script can only make rare, comes before the first sample.
+            assert path.stat().st_size < HEADER_BYTES, "the export stalled with the plugins running"
+            said = export()
         assert path.exists(), said
         exports.append(soundfile.read(path, dtype="float32")[0].T)
     assert np.array_equal(*(export[:, : FIRST_LIMITER * SLOT_SAMPLES] for export in exports))
