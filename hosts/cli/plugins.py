@@ -107,7 +107,7 @@ def uninstall(into: IntoOption = None) -> None:
 def migrate(
     settings: Annotated[
         Path | None,
-        typer.Argument(metavar="[FILE]", help="Audacity's pluginsettings.cfg, if not in its usual folder."),
+        typer.Argument(metavar="FILE", help="Audacity's pluginsettings.cfg, if not in its usual folder."),
     ] = None,
 ) -> None:
     """Update the presets that Audacity saved with an earlier release.
