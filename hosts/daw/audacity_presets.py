@@ -14,6 +14,7 @@ from typing import NamedTuple
 from ... import __version__
 from ..errors import UserError
 from ..files.atomic import write_bytes
+from ..preset.builtin import user_settings_folder
 from .catalog import PLUGINS
 from .tables import lv2_title
 
@@ -27,13 +28,9 @@ class _Slider(NamedTuple):
 
 
 def usual_settings_file() -> Path:
-    home = Path(os.path.expanduser("~"))  # noqa: PTH111 (Path raises for a user who has no home)
-    if sys.platform == "win32":
-        folder = Path(os.environ.get("APPDATA") or home / "AppData/Roaming", "audacity")
-    elif sys.platform == "darwin":
-        folder = home / "Library/Application Support/audacity"
-    elif not (folder := home / ".audacity-data").is_dir():
-        folder = Path(os.environ.get("XDG_CONFIG_HOME") or home / ".config", "audacity")
+    folder = Path(os.path.expanduser("~/.audacity-data"))  # noqa: PTH111 (Path raises for a user with no home)
+    if sys.platform in ("win32", "darwin") or not folder.is_dir():
+        folder = user_settings_folder() / "audacity"
     return folder / "pluginsettings.cfg"
 
 

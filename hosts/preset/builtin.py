@@ -18,12 +18,17 @@ def builtin_presets() -> dict[str, Path]:
 
 def user_preset_folder() -> Path:
     """The plugins' editors save their presets here too."""
+    return user_settings_folder() / "transientfx" / "presets"
+
+
+def user_settings_folder() -> Path:
+    """Return where programs keep a user's settings on this system."""
     variable, usual = {
         "win32": ("APPDATA", "~/AppData/Roaming"),
         "darwin": ("", "~/Library/Application Support"),
     }.get(sys.platform, ("XDG_CONFIG_HOME", "~/.config"))
     # os.path, unlike Path, does not raise for a user who has no home.
-    return Path(os.environ.get(variable) or os.path.expanduser(usual), "transientfx", "presets")  # noqa: PTH111
+    return Path(os.environ.get(variable) or os.path.expanduser(usual))  # noqa: PTH111
 
 
 def user_presets() -> dict[str, Path]:
